@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint docs bench calibrate
+
+demo: $(VENV)/.has-parquet
+	$(BIN)/econfactor demo
+
+test: $(VENV)/.has-test
+	$(BIN)/python -m pytest -q -n auto
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: $(VENV)/.has-docs
+	$(BIN)/mkdocs build --strict
+
+bench: $(VENV)/.has-test $(VENV)/.has-bench
+	$(BIN)/python -m pytest -q -s -rs tests/benchmarks
+
+calibrate: $(VENV)/.has-test
+	$(BIN)/python -m pytest -q -s tests/calibration
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# One stamp for each extra, so that a target installs only what it needs.
+$(VENV)/.has-%: setup.cfg pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
