@@ -1,0 +1,1 @@
+"""Panels, their calendars, formulas, readers and files."""

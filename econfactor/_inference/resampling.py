@@ -1,0 +1,21 @@
+"""The base of inference objects that estimate again on resampled data."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+from econfactor._data.panel import Panel
+from econfactor._errors import SpecificationError
+from econfactor._inference.base import Covariance, Inference
+from econfactor._inference.scores import Scores
+
+
+class Resampling(Inference):
+    """An inference object that is handed a function that refits."""
+
+    @abstractmethod
+    def resample(self, result: Any, panel: Panel, refit: Callable[[Panel], Any]) -> Covariance:
+        """The covariance of `result.params` over results that `refit` makes from new panels."""
+
+    def covariance(self, scores: Scores) -> Covariance:
+        raise SpecificationError(f"{self!r} gives the covariance of a model's parameters only.")

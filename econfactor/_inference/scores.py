@@ -1,0 +1,107 @@
+"""What an estimator hands to an inference object."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from econfactor._data.rows import Rows
+from econfactor._errors import DataError
+from econfactor._numerics.arrays import Array, group_sums
+from econfactor._numerics.least_squares import scaled_solve
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """Terms whose sum, times the inverse of `jacobian`, is the error in the estimates.
+
+    `values` has a line for each row of `rows`, or for each of its entities or periods, as `level`
+    says: "obs", "entity" or "time". Without a `jacobian` the values are already in the units of
+    the parameters. A parameter that has no standard error has NaN in its column.
+
+    `classical` is the covariance that the estimator was published with. `df_resid` sets the
+    small-sample factor n / df_resid and the t distribution; None means neither. `effects` counts
+    the additive effects, by "entity" and "time", that `df_resid` has been charged for.
+    `extras` carries arrays for inference objects that need more than the scores.
+    """
+
+    values: Array
+    rows: Rows
+    _: KW_ONLY
+    level: str = "obs"
+    jacobian: Array | None = None
+    classical: Array | None = None
+    classical_name: str = "homoskedastic"
+    df_resid: float | None = None
+    effects: Mapping[str, int] = field(default_factory=dict)
+    extras: Mapping[str, Array] = field(default_factory=dict)
+
+    @classmethod
+    def of_regression(
+        cls,
+        x: Array,
+        residuals: Array,
+        rows: Rows,
+        *,
+        effects: Mapping[str, int] | None = None,
+        df_resid: int | None = None,
+    ) -> Self:
+        """Least squares on `x` (n, k), from which `effects` have been swept."""
+        effects = dict(effects or {})
+        if df_resid is None:
+            df_resid = len(x) - x.shape[1] - sum(effects.values())
+        cls.check_df(len(x), len(x) - df_resid)
+        inverse = scaled_solve(x.T @ x, np.eye(x.shape[1]))
+        classical = residuals @ residuals / df_resid * inverse
+        influence = (x @ inverse) * residuals[:, None]
+        return cls(influence, rows, classical=classical, df_resid=df_resid, effects=effects)
+
+    @staticmethod
+    def check_df(n_rows: int, n_parameters: int) -> None:
+        """Raise unless some degrees of freedom are left."""
+        if n_rows <= n_parameters:
+            raise DataError(
+                f"The sample has {n_rows:,} rows but the model {n_parameters:,} parameters, so no "
+                "degrees of freedom are left."
+            )
+
+    @classmethod
+    def of_mean(cls, estimates: Array, rows: Rows, level: str) -> Self:
+        """The average of `estimates` (n, k), one line for each "entity" or "time"."""
+        n = len(estimates)
+        if n < 2:
+            unit = "entities" if level == "entity" else "periods"
+            raise DataError(f"An average over {unit} needs at least 2 of them, but {n} is usable.")
+        influence = (estimates - estimates.mean(axis=0)) / n
+        return cls(
+            influence,
+            rows,
+            level=level,
+            classical=influence.T @ influence * n / (n - 1),
+            classical_name=f"dispersion of the {level.replace('time', 'period')} estimates",
+            df_resid=n - 1,
+        )
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def influence(self) -> Array:
+        """Each line's share (n, k) of the error in the estimates."""
+        if self.jacobian is None:
+            return self.values
+        return self.values @ scaled_solve(self.jacobian, np.eye(len(self.jacobian))).T
+
+    def varies_over(self, dimension: str) -> bool:
+        """Whether the lines can be told apart by "entity", or by "time"."""
+        return self.level in ("obs", dimension)
+
+    def codes(self, dimension: str) -> Array:
+        """Each line's position among the entities, or among the periods."""
+        return np.arange(len(self)) if self.level == dimension else getattr(self.rows, dimension)
+
+    def by_period(self) -> Array:
+        """The influence summed within each period, (T, k)."""
+        return group_sums(self.influence, self.codes("time"), len(self.rows.times))

@@ -1,0 +1,28 @@
+"""Opening saved results and panels."""
+
+from os import PathLike
+from typing import Any
+
+from econfactor._data.codec import Unavailable
+from econfactor._data.netcdf import read
+from econfactor._data.panel import Panel
+from econfactor._registry import registry
+from econfactor._results.result import Result
+from econfactor._results.storage import result_fields
+
+
+def load(path: str | PathLike[str]) -> Any:
+    """Open a saved Result or Panel. Nothing in the file is unpickled, evaluated or imported.
+
+    A result whose plugin is not installed opens as a plain `Result`.
+    """
+    kind, groups, metadata = read(path, _build)
+    if kind == "panel":
+        return Panel(groups["data"], layout="sparse" if "obs" in groups["data"].dims else "dense")
+    return getattr(metadata["model"], "result_class", Result)(**result_fields(groups, metadata))
+
+
+def _build(name: str, settings: dict[str, Any]) -> Any:
+    """Only a class that is already registered can be built, and constructors only store."""
+    cls = registry().find(name)
+    return Unavailable(name, settings) if cls is None else cls(**settings)

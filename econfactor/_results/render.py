@@ -1,0 +1,182 @@
+"""One writer and one escaper for each format: text, HTML, LaTeX and Markdown."""
+
+import re
+import textwrap
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from html import escape as escape_html
+
+_WIDTH = 88
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table as plain text. A grid without a header lists labelled facts."""
+
+    title: str
+    header: list[str]
+    body: list[list[str]]
+    left_aligned: list[bool]
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str = ""
+    warnings: list[str] = field(default_factory=list)
+    grids: list[Grid] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def _joined(blocks: Iterable[str], separator: str = "\n\n") -> str:
+    return separator.join(filter(None, blocks))
+
+
+def _one_line(text: str) -> str:
+    """Line breaks and terminal control codes become spaces."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    wide = sum(unicodedata.east_asian_width(char) in "WF" for char in text)
+    return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))
+
+
+def _wrapped(text: str, first: str = "", rest: str = "") -> str:
+    return textwrap.fill(
+        _one_line(text),
+        _WIDTH,
+        initial_indent=first,
+        subsequent_indent=rest,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def text(document: Document) -> str:
+    title = _one_line(document.title)
+    head = [title, "=" * _width(title), *(_wrapped(w, "WARNING: ") for w in document.warnings)]
+    notes = [_wrapped(note, "- ", "  ") for note in document.notes]
+    tail = _joined(["Notes", *notes], "\n") if notes else ""
+    return _joined([_joined(head, "\n"), *map(_text_grid, document.grids), tail])
+
+
+def _text_grid(grid: Grid) -> str:
+    rows = [list(map(_one_line, row)) for row in filter(None, [grid.header, *grid.body])]
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    lines = []
+    for row in rows:
+        pads = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
+        cells = zip(row, pads, grid.left_aligned, strict=True)
+        lines.append("  ".join(c + pad if left else pad + c for c, pad, left in cells).rstrip())
+    if grid.header:
+        rule = "-" * (sum(widths) + 2 * len(widths) - 2)
+        lines = [rule, lines[0], rule, *lines[1:], rule]
+    return _joined([_one_line(grid.title), *lines, *map(_wrapped, grid.notes)], "\n")
+
+
+def html(document: Document) -> str:
+    parts = [f"<h3>{escape_html(document.title)}</h3>"] if document.title else []
+    parts += [f"<p><strong>Warning: {escape_html(w)}</strong></p>" for w in document.warnings]
+    parts += map(_html_grid, document.grids)
+    if document.notes:
+        parts += ["<ul>", *(f"<li>{escape_html(note)}</li>" for note in document.notes), "</ul>"]
+    # The two classes stop a notebook's MathJax from reading a label such as $x$ as a formula.
+    return _joined(
+        ['<div class="econfactor tex2jax_ignore mathjax_ignore">', *parts, "</div>"], "\n"
+    )
+
+
+def _html_grid(grid: Grid) -> str:
+    def row(cells: list[str], tag: str) -> str:
+        sides = ("left" if left else "right" for left in grid.left_aligned)
+        pairs = zip(cells, sides, strict=True)
+        inner = (f'<{tag} style="text-align:{s}">{escape_html(c)}</{tag}>' for c, s in pairs)
+        return f"<tr>{''.join(inner)}</tr>"
+
+    caption = f"<caption>{escape_html(grid.title)}</caption>" if grid.title else ""
+    header = f"<thead>{row(grid.header, 'th')}</thead>" if grid.header else ""
+    body = ["<tbody>", *(row(cells, "td") for cells in grid.body), "</tbody>"]
+    notes = [f"<p><small>{escape_html(note)}</small></p>" for note in grid.notes]
+    return _joined(["<table>", caption, header, *body, "</table>", *notes], "\n")
+
+
+_LATEX = str.maketrans(
+    {
+        **{char: "\\" + char for char in "&%$#_{}"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "`": r"\textasciigrave{}",
+        "\u2212": "$-$",
+    }
+)
+
+
+def escape_latex(text: str) -> str:
+    if re.fullmatch(r"-\d+\.\d+", text):
+        return f"${text}$"
+    text = re.sub("-(?=-)", "-{}", _one_line(text).translate(_LATEX))
+    # After the line break of the row above, a bracket or a star would be read as its argument.
+    return "{}" + text if text.lstrip().startswith(("[", "*")) else text
+
+
+def latex(document: Document) -> str:
+    bold = [document.title, *(f"Warning: {warning}" for warning in document.warnings)]
+    head = [rf"\noindent\textbf{{{escape_latex(line)}}}" for line in bold if line]
+    return (
+        _joined([*head, *map(_latex_grid, document.grids), *map(_latex_note, document.notes)])
+        + "\n"
+    )
+
+
+def _latex_note(note: str) -> str:
+    return rf"\noindent{{\footnotesize {escape_latex(note)}\par}}"
+
+
+def _latex_grid(grid: Grid) -> str:
+    def row(cells: list[str]) -> str:
+        return " & ".join(map(escape_latex, cells)) + r" \\"
+
+    lines = list(map(row, grid.body))
+    columns = r"lp{0.7\linewidth}"
+    if grid.header:
+        columns = "".join("l" if left else "r" for left in grid.left_aligned)
+        lines = [r"\hline", row(grid.header), r"\hline", *lines, r"\hline"]
+    title = [escape_latex(grid.title) + r"\\*[2pt]"] if grid.title else []
+    table = [rf"\begin{{tabular}}{{{columns}}}", *lines, r"\end{tabular}"]
+    lines = [r"\begin{center}", *title, *table, r"\end{center}", *map(_latex_note, grid.notes)]
+    return "\n".join(lines)
+
+
+_MARKDOWN = str.maketrans(
+    {**{char: "\\" + char for char in "\\`*_[]|~^$#"}, "&": "&amp;", "<": "&lt;", ">": "&gt;"}
+)
+
+
+def escape_markdown(text: str) -> str:
+    return _one_line(text).translate(_MARKDOWN)
+
+
+def markdown(document: Document) -> str:
+    title = document.title and f"### {escape_markdown(document.title)}"
+    warnings = [f"**Warning: {escape_markdown(warning)}**" for warning in document.warnings]
+    notes = _joined((f"- {escape_markdown(note)}" for note in document.notes), "\n")
+    return _joined([title, *warnings, *map(_markdown_grid, document.grids), notes]) + "\n"
+
+
+def _markdown_grid(grid: Grid) -> str:
+    def row(cells: Iterable[str]) -> str:
+        return f"| {' | '.join(cells)} |"
+
+    header = row(map(escape_markdown, grid.header or [""] * len(grid.left_aligned)))
+    rule = row(":--" if left else "--:" for left in grid.left_aligned)
+    table = "\n".join([header, rule, *(row(map(escape_markdown, cells)) for cells in grid.body)])
+    title = grid.title and f"**{escape_markdown(grid.title).strip()}**"
+    return _joined([title, table, *map(escape_markdown, grid.notes)])

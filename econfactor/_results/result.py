@@ -1,0 +1,361 @@
+"""Result, what every `fit` returns."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from os import PathLike
+from types import MappingProxyType
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from econfactor._data.dropped import dropped_frame
+from econfactor._data.layout import choose_layout, row_coords
+from econfactor._data.panel import Panel, as_panel
+from econfactor._data.rows import Rows
+from econfactor._errors import SpecificationError, label_text, suggestion
+from econfactor._inference.base import Covariance, Inference
+from econfactor._inference.labels import values_on
+from econfactor._inference.resampling import Resampling
+from econfactor._inference.sandwiches import check_pairing
+from econfactor._inference.scores import Scores
+from econfactor._numerics.arrays import Array, read_only
+from econfactor._results import plots
+from econfactor._results.estimate import Estimate
+from econfactor._results.hypothesis import Test, tests_table
+from econfactor._results.tables import Summary, Table
+from econfactor._settings import Configurable
+from econfactor._version import __version__
+
+_STATISTIC_LABELS = {"loglik": "Log likelihood", "aic": "AIC", "bic": "BIC", "ssr": "SSR"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(plots.Plottable):
+    """An immutable fit. Each array of `dataset`, statistic and detail is also an attribute.
+
+    A subclass adds methods and never state, so that every result saves and loads in one way.
+    It extends `summary_facts`, `summary_tables` and `derived_tests`, and adds a plot by defining
+    `draw_<kind>(figure)`.
+    """
+
+    estimate: Estimate
+    model: Any  # A copy of the model; after loading without its plugin, a stand-in.
+    inference: Any = None
+    covariance: Covariance | None = None
+    version: str = __version__
+    _panel: Panel | None = field(default=None, kw_only=True)  # Neither saved nor pickled.
+
+    @property
+    def model_name(self) -> str:
+        """The name of the model's class."""
+        return (
+            type(self.model).__name__ if isinstance(self.model, Configurable) else self.model.name
+        )
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The model's settings."""
+        is_model = isinstance(self.model, Configurable)
+        return self.model.get_params() if is_model else dict(self.model.settings)
+
+    @property
+    def rows(self) -> Rows:
+        """The sample."""
+        return self.estimate.rows
+
+    @property
+    def scores(self) -> Scores | None:
+        """What the estimator handed to the inference object."""
+        return self.estimate.scores
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return len(self.rows)
+
+    @property
+    def n_factors(self) -> int | None:
+        """The number of latent factors, where the model has any."""
+        for dims, values in self._arrays.values():
+            if "factor" in dims:
+                return int(values.shape[dims.index("factor")])
+        return None
+
+    @property
+    def loglik(self) -> float | None:
+        """The log likelihood, where the model has one."""
+        return self.estimate.statistics.get("loglik")
+
+    @property
+    def converged(self) -> bool:
+        """False if an iteration stopped early; `stop_reason` says why."""
+        return bool(self.estimate.converged)
+
+    @property
+    def stop_reason(self) -> str:
+        """Why an iterative fit stopped."""
+        return self.estimate.stop_reason
+
+    @property
+    def dropped(self) -> pd.DataFrame:
+        """Every row, entity, period or term left out, with the reason."""
+        return dropped_frame(self.estimate.dropped)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Cautions in plain words."""
+        return (*self.estimate.notes, *(self.covariance.notes if self.covariance else ()))
+
+    @property
+    def tests(self) -> Mapping[str, Test]:
+        """Hypothesis tests by name."""
+        return MappingProxyType({**self.derived_tests(), **self.estimate.tests})
+
+    def derived_tests(self) -> dict[str, Test]:
+        """Tests computed on demand, so that they follow `with_inference`."""
+        return {}
+
+    def _by_term(self, values: Array, name: str) -> pd.Series:
+        return pd.Series(values, self._terms, name=name, dtype=float, copy=True)
+
+    @cached_property
+    def _terms(self) -> pd.Index:
+        return pd.Index(list(self.estimate.terms), name="term")
+
+    @cached_property
+    def _covariance(self) -> Covariance:
+        return self.covariance or Covariance(np.full((len(self._terms),) * 2, np.nan), "none")
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates."""
+        return self._by_term(self.estimate.params, "estimate")
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The covariance of the estimates."""
+        return pd.DataFrame(self._covariance.matrix, self._terms, self._terms, copy=True)
+
+    @property
+    def std_errors(self) -> pd.Series:
+        """Standard errors; NaN for a parameter that has none."""
+        return self._by_term(self._covariance.std_errors, "std. error")
+
+    @property
+    def tstats(self) -> pd.Series:
+        """Estimates over their standard errors."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self._by_term(self.estimate.params / self._covariance.std_errors, "t")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values for a true value of zero."""
+        return self._by_term(self._covariance.pvalues(self.tstats.to_numpy()), "p-value")
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """Confidence intervals, in the columns `lower` and `upper`."""
+        margin = self._covariance.critical_values(level) * self._covariance.std_errors
+        params = self.estimate.params
+        return pd.DataFrame({"lower": params - margin, "upper": params + margin}, self._terms)
+
+    def with_inference(self, inference: Inference, *, panel: Panel | None = None) -> Self:
+        """The same estimates under other inference. A bootstrap needs the data as `panel`."""
+        if not isinstance(inference, Inference):
+            raise SpecificationError(
+                f"inference must be an object such as ef.inference.Robust(), not {inference!r}."
+            )
+        inference, panel = inference.clone(), None if panel is None else as_panel(panel)
+        if isinstance(inference, Resampling):
+            return replace(self, inference=inference, covariance=self._resample(inference, panel))
+        if self.scores is None:
+            raise SpecificationError(f"{self.model_name} has no scores, so no standard errors.")
+        check_pairing(inference, self.scores, self.model_name)
+        scores = inference.prepare(self.scores, panel or self._panel)
+        estimate, covariance = replace(self.estimate, scores=scores), inference.covariance(scores)
+        return replace(self, estimate=estimate, inference=inference, covariance=covariance)
+
+    def _resample(self, inference: Resampling, panel: Panel | None) -> Covariance:
+        if panel is None:
+            raise SpecificationError(f"{inference!r} estimates again: pass the data as panel=.")
+        if not isinstance(self.model, Configurable):
+            raise SpecificationError(f"{inference!r} needs the plugin of {self.model_name}.")
+        model = self.model.clone(**({"inference": None} if "inference" in self.settings else {}))
+        return inference.resample(self, panel, partial(model.refit, self))  # type: ignore[attr-defined]
+
+    def values(self, expression: str, panel: Panel | None = None) -> Array:
+        """A variable of the fitted panel on the sample's rows. A loaded result needs `panel`."""
+        data = self._panel if panel is None else as_panel(panel)
+        if data is None:
+            raise SpecificationError(
+                f"A saved result does not hold '{expression}'. Pass the data as panel=."
+            )
+        return values_on(self.rows, data, expression)
+
+    @cached_property
+    def _arrays(self) -> dict[str, tuple[tuple[str, ...], Array]]:
+        return {
+            name: ((dims,) if isinstance(dims, str) else tuple(dims), read_only(values))
+            for name, (dims, values) in self.estimate.arrays.items()
+        }
+
+    @cached_property
+    def _labels(self) -> dict[str, pd.Index]:
+        labels = {"entity": self.rows.entities, "time": self.rows.times, "term": self._terms}
+        if self.n_factors is not None:
+            labels["factor"] = pd.Index([f"F{j + 1}" for j in range(self.n_factors)])
+        labels |= {dim: pd.Index(values) for dim, values in self.estimate.coords.items()}
+        return {dim: index.rename(dim) for dim, index in labels.items()}
+
+    def _widened(self, name: str) -> tuple[tuple[str, ...], Array]:
+        dims, values = self._arrays[name]
+        if dims[:1] == ("obs",):
+            return ("entity", "time", *dims[1:]), read_only(self.rows.wide(values))
+        return dims, values
+
+    def array(self, name: str) -> Array:
+        """An array without labels; one over (entity, time) comes with a value for each row."""
+        dims, values = self._arrays[name]
+        return self.rows.long(values) if dims[:2] == ("entity", "time") else values
+
+    def __getitem__(self, name: str) -> xr.DataArray:
+        """An array with its labels, over (entity, time) even where `dataset` is sparse."""
+        if name not in self._arrays:
+            raise KeyError(f"This result has no array '{name}'. {suggestion(name, self._arrays)}")
+        dims, values = self._widened(name)
+        coords: dict[str, Any] = {dim: self._labels[dim] for dim in dims if dim in self._labels}
+        if "time" in dims:
+            coords["calendar_period"] = ("time", self.rows.periods)
+        return xr.DataArray(values, coords, dims, name)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "estimate" or hasattr(type(self), name):
+            return object.__getattribute__(self, name)
+        if name in self._arrays:
+            return self[name]
+        scalars = {**self.estimate.details, **self.estimate.statistics}
+        if name in scalars:
+            return deepcopy(scalars[name])
+        hint = suggestion(name, [*self._arrays, *scalars, "params", "std_errors", "summary"])
+        raise AttributeError(f"A result of {self.model_name} has no '{name}'. {hint}")
+
+    def __dir__(self) -> list[str]:
+        return [
+            *super().__dir__(),
+            *self._arrays,
+            *self.estimate.statistics,
+            *self.estimate.details,
+        ]
+
+    @property
+    def dataset(self) -> xr.Dataset:
+        """The estimates, their covariance and every other array, with labels."""
+        is_sparse = any("obs" in dims for dims, _ in self._arrays.values())
+        layout = choose_layout(self.rows) if is_sparse else "dense"
+        arrays = self._arrays if layout == "sparse" else {n: self._widened(n) for n in self._arrays}
+        variables = {
+            "params": ("term", read_only(self.estimate.params)),
+            "cov": (("term", "other_term"), read_only(self._covariance.matrix)),
+            **arrays,
+        }
+        coords = {**self._labels, "other_term": self._terms.rename("other_term")}
+        attrs = {
+            "model": self.model_name,
+            "version": self.version,
+            "frequency": self.rows.frequency,
+        }
+        return xr.Dataset(variables, coords | row_coords(self.rows, layout), attrs)
+
+    def summary(self) -> Summary:
+        """Prints as text, shows as HTML in a notebook, and exports to LaTeX and Markdown."""
+        tests = self.tests
+        tables = [*self.summary_tables(), *([tests_table(tests)] if tests else [])]
+        left_out = [f"Left out {record.describe()}." for record in self.estimate.dropped]
+        stopped = (
+            [] if self.converged else [f"The fit did not converge. {self.stop_reason}".strip()]
+        )
+        return Summary(
+            self.model_name, self.summary_facts(), tables, [*left_out, *self.notes], stopped
+        )
+
+    def summary_facts(self) -> dict[str, Any]:
+        """The labelled lines at the head of the summary."""
+        rows, (n_entities, n_times) = self.rows, self.rows.shape
+        facts: dict[str, Any] = (
+            {"Formula": self.settings["formula"]} if "formula" in self.settings else {}
+        )
+        balance = "balanced" if rows.is_balanced else f"{rows.fill:.1%} filled"
+        facts["Observations"] = (
+            f"{len(rows):,} ({n_entities:,} entities, {n_times:,} periods, {balance})"
+        )
+        facts["Span"] = f"{label_text(rows.times[0])} to {label_text(rows.times[-1])}"
+        if self.covariance is not None:
+            facts["Covariance"] = self.covariance.name
+            facts["Distribution"] = self.covariance.distribution
+        if self.n_factors is not None:
+            facts["Factors"] = self.n_factors
+        for key, value in self.estimate.statistics.items():
+            words = key.replace("_", " ").replace("rsquared", "R-squared")
+            facts[_STATISTIC_LABELS.get(key, words[:1].upper() + words[1:])] = value
+        return facts
+
+    def summary_tables(self) -> list[Table]:
+        """The tables of the summary; the first is what `to_frame` returns."""
+        return [self.coefficient_table()] if len(self._terms) else []
+
+    def coefficient_table(self, title: str = "") -> Table:
+        """Estimates, standard errors, t statistics, p-values and 95% intervals."""
+        if self.covariance is None:
+            return Table(self.params.to_frame(), title)
+        interval = self.conf_int().add_suffix(" 95%")
+        frame = pd.concat(
+            [self.params, self.std_errors, self.tstats, self.pvalues, interval], axis=1
+        )
+        return Table(frame, title, formats={"t": ".2f", "p-value": ".4f"})
+
+    @property
+    def plot_kinds(self) -> list[str]:
+        """The kinds that `plot` accepts for this result; the first is the default."""
+        has = {
+            "coefficients": len(self._terms) > 0,
+            "factors": bool(self.n_factors) and "factors" in self._arrays,
+            "loadings": bool(self.n_factors) and "loadings" in self._arrays,
+            "residuals": "residuals" in self._arrays,
+        }
+        kinds = [kind for kind in super().plot_kinds if has.get(kind, True)]
+        return sorted(kinds, key=lambda kind: kind != "factors" and kind in has)
+
+    def draw_factors(self, figure: plots.Figure) -> None:
+        """Each factor through time."""
+        plots.draw_factors(figure, self["factors"])
+
+    def draw_coefficients(self, figure: plots.Figure, level: float = 0.95) -> None:
+        """Estimates with their intervals."""
+        frame = pd.concat([self.params, self.conf_int(level)], axis=1)
+        plots.draw_intervals(figure, {self.model_name: frame}, level)
+
+    def draw_loadings(self, figure: plots.Figure) -> None:
+        """Each factor's loadings across entities."""
+        plots.draw_loadings(figure, self["loadings"])
+
+    def draw_residuals(self, figure: plots.Figure) -> None:
+        """The spread of the residuals in each period."""
+        plots.draw_spread(figure.subplots(), self.rows, self.array("residuals"), "residual")
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one netCDF file, which `ef.load` opens. An interrupted save changes nothing."""
+        from econfactor._results.storage import save_result
+
+        save_result(self, path)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def __repr__(self) -> str:
+        return self.summary().to_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html()

@@ -1,0 +1,145 @@
+"""The table model: what a summary says, apart from how any format writes it."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econfactor._errors import label_text
+from econfactor._results import render
+
+Format = str | Callable[[Any], str]
+
+
+def format_value(value: Any, spec: Format | None = None) -> str:
+    """A cell's text. By default numbers get four decimals, or an exponent if those would not do."""
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if not isinstance(value, Real):
+        return label_text(value)
+    if spec is not None:
+        return spec(value) if callable(spec) else format(value, spec)
+    if isinstance(value, Integral):
+        return f"{value:,}"
+    size = abs(float(value))
+    if size == 0 or 1e-3 <= size < 1e4:
+        return f"{value + 0.0:.4f}"
+    if 1e-4 <= size < 1e-3:
+        return f"{value:.5f}"
+    return f"{value:.2f}" if 1e4 <= size < 1e8 else f"{value:.2e}"
+
+
+class Renderable:
+    """Prints as text, shows as HTML in a notebook, and exports to the other formats."""
+
+    def document(self) -> render.Document:
+        """The text of every part, not yet escaped."""
+        return render.Document()
+
+    def to_text(self) -> str:
+        """Plain text in aligned columns."""
+        return render.text(self.document())
+
+    def to_html(self) -> str:
+        """An HTML fragment."""
+        return render.html(self.document())
+
+    def to_latex(self) -> str:
+        """LaTeX that needs no package."""
+        return render.latex(self.document())
+
+    def to_markdown(self) -> str:
+        """Markdown with pipe tables."""
+        return render.markdown(self.document())
+
+    def __repr__(self) -> str:
+        return self.to_text()
+
+    def _repr_html_(self) -> str:
+        return self.to_html()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Table(Renderable):
+    """A frame of values and how to print it. Every label and text is escaped for you.
+
+    `formats` is a format such as ".2f", or a function, for all columns or by column. `errors`,
+    shaped like `frame`, prints in parentheses below the values.
+    """
+
+    frame: pd.DataFrame
+    title: str = ""
+    _: KW_ONLY
+    formats: Format | Mapping[Any, Format] | None = None
+    errors: pd.DataFrame | None = None
+    notes: Sequence[str] = ()
+
+    def to_frame(self) -> pd.DataFrame:
+        """The values, unrounded."""
+        return self.frame.copy()
+
+    def document(self) -> render.Document:
+        return render.Document(grids=[self.grid()])
+
+    def grid(self) -> render.Grid:
+        """The text of each cell."""
+        frame, n_stubs = self.frame, self.frame.index.nlevels
+        values = self._cells(frame)
+        errors = None if self.errors is None else self._cells(self.errors.reindex_like(frame))
+        body, above = [], None
+        for i, label in enumerate(frame.index):
+            stubs = _parts(label, n_stubs)
+            repeats = 0
+            while above and repeats < n_stubs - 1 and stubs[repeats] == above[repeats]:
+                repeats += 1
+            body.append([""] * repeats + stubs[repeats:] + [column[i] for column in values])
+            above = stubs
+            if errors is not None and any(column[i] for column in errors):
+                body.append([""] * n_stubs + [c[i] and f"({c[i]})" for c in errors])
+        header = ["" if name is None else str(name) for name in frame.index.names]
+        header += [
+            " ".join(_parts(label, frame.columns.nlevels)).strip() for label in frame.columns
+        ]
+        is_text = [all(isinstance(v, str) for v in column.dropna()) for _, column in frame.items()]
+        return render.Grid(self.title, header, body, [True] * n_stubs + is_text, list(self.notes))
+
+    def _cells(self, frame: pd.DataFrame) -> list[list[str]]:
+        formats = self.formats
+        return [
+            [
+                format_value(v, formats.get(name) if isinstance(formats, Mapping) else formats)
+                for v in column
+            ]
+            for name, column in frame.items()
+        ]
+
+
+def _parts(label: Hashable, n_levels: int) -> list[str]:
+    parts = label if n_levels > 1 and isinstance(label, tuple) else (label,)
+    return [f"{part:.10g}" if isinstance(part, float) else label_text(part) for part in parts]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary(Renderable):
+    """A title, warnings, labelled facts, tables and notes, in that order."""
+
+    title: str
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    tables: Sequence[Table] = ()
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+
+    def to_frame(self) -> pd.DataFrame:
+        """The values of the first table, unrounded; `tables` has the others."""
+        return self.tables[0].to_frame() if self.tables else pd.Series(self.facts).to_frame("value")
+
+    def document(self) -> render.Document:
+        facts = [[label, format_value(value)] for label, value in self.facts.items()]
+        grids = [render.Grid("", [], facts, [True, True], [])] if facts else []
+        grids += [table.grid() for table in self.tables]
+        return render.Document(self.title, list(self.warnings), grids, list(self.notes))

@@ -1,0 +1,1 @@
+"""Studies that fit models many times: comparisons, simulations, rolling windows and backtests."""

@@ -1,0 +1,53 @@
+"""What the studies share."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from econfactor._errors import SpecificationError
+from econfactor._results.plots import Plottable
+from econfactor._results.tables import Summary
+from econfactor.api import Model, Result
+
+
+class Study(Plottable):
+    """The outcome of a study, which prints as its summary."""
+
+    def summary(self) -> Summary:
+        """Prints as text, shows as HTML in a notebook, and exports to LaTeX and Markdown."""
+        return Summary(type(self).__name__)
+
+    def __repr__(self) -> str:
+        return self.summary().to_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html()
+
+
+def by_name(models: Any, *, fitted: bool = False) -> dict[str, Any]:
+    """One model, a list or a dict of them as a dict. `fitted` admits results too."""
+    if not isinstance(models, Mapping):
+        items = list(models) if isinstance(models, list | tuple) else [models]
+        names = [m.model_name if isinstance(m, Result) else type(m).__name__ for m in items]
+        counts = Counter(names)
+        numbered = [n if counts[n] == 1 else f"{n} ({j + 1})" for j, n in enumerate(names)]
+        models = dict(zip(numbered, items, strict=True))
+    if not models:
+        raise SpecificationError("Give at least one model.")
+    for name, model in models.items():
+        if not isinstance(model, Model) and not (fitted and isinstance(model, Result)):
+            raise SpecificationError(
+                f"'{name}' must be a model with its settings, not {type(model).__name__}."
+            )
+    return dict(models)
+
+
+def failure_notes(failures: Iterable[tuple[str, str]], unit: str) -> list[str]:
+    """For each model, how many fits failed and the commonest reason."""
+    reasons: dict[str, Counter[str]] = {}
+    for name, message in failures:
+        reasons.setdefault(name, Counter())[message] += 1
+    return [
+        f"{name} failed in {counts.total():,} of the {unit}. {counts.most_common(1)[0][0]}"
+        for name, counts in reasons.items()
+    ]

@@ -1,0 +1,220 @@
+"""Monte Carlo studies of bias, coverage and size."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from econfactor._errors import SpecificationError, check_count, listing
+from econfactor._runner import Failure, Folder, attempt, draw_generator, run
+from econfactor._studies.common import Study, by_name, failure_notes
+from econfactor.api import Figure, Model, Panel, Summary, Table, critical_value, stacked_axes
+
+Design = Callable[[np.random.Generator], tuple[Panel, Mapping[str, float] | pd.Series]]
+_FIELDS = ("truth", "estimate", "std_error", "lower", "upper", "pvalue")
+
+
+def monte_carlo(
+    models: Model | Mapping[str, Model],
+    design: Design,
+    replications: int = 1000,
+    *,
+    seed: int = 0,
+    level: float = 0.95,
+    n_jobs: int | None = None,
+    progress: bool = True,
+    checkpoint: Folder | None = None,
+) -> "MonteCarlo":
+    """Fit each model to draws from `design(rng)`, which returns a panel and the true parameters.
+
+    The numbers depend on `seed` alone, not on `n_jobs`. With a `checkpoint` folder, an
+    interrupted study resumes where it stopped.
+    """
+    named = by_name(models)
+    check_count("replications", replications, 1)
+    check_count("seed", seed)
+    critical_value(level)
+    task = partial(_replicate, named, design, seed, level)
+    draws = run(task, range(replications), label="Monte Carlo", n_jobs=n_jobs, progress=progress)
+    return MonteCarlo(*_collect(list(named), draws), level, seed)
+
+
+def _draw(design: Design, seed: int, replication: int) -> tuple[Panel, dict[str, float]]:
+    drawn = design(draw_generator(seed, replication))
+    if not (isinstance(drawn, tuple) and len(drawn) == 2 and hasattr(drawn[1], "keys")):
+        raise SpecificationError("design(rng) must return a panel and its true parameters by name.")
+    return drawn[0], dict(drawn[1])
+
+
+def _replicate(
+    models: dict[str, Model], design: Design, seed: int, level: float, replication: int
+) -> dict[str, Any]:
+    panel, truth = _draw(design, seed, replication)
+    return {name: attempt(_record, model, panel, truth, level) for name, model in models.items()}
+
+
+def _record(model: Model, panel: Panel, truth: dict[str, float], level: float) -> Any:
+    result = model.fit(panel)
+    if not result.converged:
+        return Failure(f"The fit did not converge. {result.stop_reason}".strip())
+    columns = np.column_stack(
+        [result.params, result.std_errors, result.conf_int(level), result.pvalues]
+    )
+    terms = dict(zip(result.estimate.terms, columns.tolist(), strict=True))
+    if truth and not truth.keys() & terms.keys():
+        return Failure(f"It estimates {listing(terms)}, but the design gives {listing(truth)}.")
+    return {
+        "terms": {term: [float(truth[term]), *terms[term]] for term in truth if term in terms},
+        "tests": {name: test.pvalue for name, test in result.tests.items()},
+        "n_factors": result.n_factors,
+    }
+
+
+def _collect(names: list[str], draws: list[dict[str, Any]]) -> tuple[xr.Dataset, pd.DataFrame]:
+    failures, records = [], {}
+    for r, draw in enumerate(draws):
+        for m, name in enumerate(names):
+            if isinstance(draw[name], Failure):
+                failures.append((name, r, draw[name].message))
+            else:
+                records[m, r] = draw[name]
+    terms, tests = (
+        list(dict.fromkeys(key for record in records.values() for key in record[part]))
+        for part in ("terms", "tests")
+    )
+    shape, dims = (len(names), len(draws)), ("model", "replication")
+    values = np.full((*shape, len(terms), len(_FIELDS)), np.nan)
+    pvalues, n_factors = np.full((*shape, len(tests)), np.nan), np.full(shape, np.nan)
+    for place, record in records.items():
+        for j, term in enumerate(terms):
+            values[place][j] = record["terms"].get(term, np.nan)
+        pvalues[place] = [record["tests"].get(test, np.nan) for test in tests]
+        n_factors[place] = record["n_factors"]
+    variables: dict[str, Any] = {
+        field: ((*dims, "term"), values[..., j]) for j, field in enumerate(_FIELDS)
+    }
+    variables |= {"test_pvalue": ((*dims, "test"), pvalues), "n_factors": (dims, n_factors)}
+    coords = {"model": names, "replication": np.arange(len(draws)), "term": terms, "test": tests}
+    failed = pd.DataFrame(failures, columns=["model", "replication", "reason"])
+    return xr.Dataset(variables, coords), failed
+
+
+def _mean_and_error(draws: xr.DataArray) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The mean over replications and its simulation error, each (term or test) by model."""
+    count = draws.count("replication").where(lambda n: n > 0)
+    mean = draws.sum("replication") / count
+    variance = ((draws - mean) ** 2).sum("replication") / (count - 1).where(count > 1)
+    return mean.T.to_pandas(), ((variance / count) ** 0.5).T.to_pandas()  # type: ignore[return-value]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MonteCarlo(Study):
+    """Every draw in `dataset`, and their statistics as frames of term by model.
+
+    Fits that raised or did not converge are in `failures`, and in no statistic.
+    """
+
+    dataset: xr.Dataset
+    failures: pd.DataFrame
+    level: float
+    seed: int
+
+    @cached_property
+    def _statistics(self) -> dict[str, tuple[pd.DataFrame, pd.DataFrame]]:
+        data, size = self.dataset, 1 - self.level
+        error, has_interval = data["estimate"] - data["truth"], data["std_error"].notnull()
+        covered = (data["lower"] <= data["truth"]) & (data["truth"] <= data["upper"])
+        mse, mse_error = _mean_and_error(error**2)
+        pvalues = data["test_pvalue"]
+        return {
+            "bias": _mean_and_error(error),
+            "rmse": (mse**0.5, mse_error / (2 * mse**0.5)),
+            "coverage": _mean_and_error(covered.where(has_interval)),
+            "rejection": _mean_and_error((data["pvalue"] < size).where(has_interval)),
+            "test_rejection": _mean_and_error((pvalues < size).where(pvalues.notnull())),
+        }
+
+    @property
+    def bias(self) -> pd.DataFrame:
+        """The mean of estimate less truth."""
+        return self._statistics["bias"][0].copy()
+
+    @property
+    def rmse(self) -> pd.DataFrame:
+        """The root mean squared error."""
+        return self._statistics["rmse"][0].copy()
+
+    @property
+    def coverage(self) -> pd.DataFrame:
+        """The share of intervals that hold the truth."""
+        return self._statistics["coverage"][0].copy()
+
+    @property
+    def rejection(self) -> pd.DataFrame:
+        """The share of t tests that reject a value of zero, at 1 - `level`."""
+        return self._statistics["rejection"][0].copy()
+
+    @property
+    def test_rejection(self) -> pd.DataFrame:
+        """The share of each of the results' `tests` that reject, at 1 - `level`."""
+        return self._statistics["test_rejection"][0].copy()
+
+    @property
+    def simulation_errors(self) -> dict[str, pd.DataFrame]:
+        """The standard error of each statistic, by its name."""
+        return {name: error.copy() for name, (_, error) in self._statistics.items()}
+
+    @property
+    def n_failed(self) -> pd.Series:
+        """The number of failed fits of each model."""
+        counts = self.failures["model"].value_counts()
+        return counts.reindex(self.dataset.indexes["model"], fill_value=0).rename("failed")
+
+    def summary(self) -> Summary:
+        labels = {
+            "bias": "bias",
+            "rmse": "RMSE",
+            "coverage": "coverage",
+            "rejection": "rejects zero",
+        }
+        values, errors = (
+            pd.DataFrame(
+                {label: self._statistics[k][part].unstack() for k, label in labels.items()}
+            )
+            for part in (0, 1)
+        )
+        formats = {"coverage": ".3f", "rejects zero": ".3f"}
+        notes = ["Simulation errors in parentheses."]
+        tables = [Table(values.dropna(how="all"), formats=formats, errors=errors, notes=notes)]
+        if self.dataset.sizes["test"]:
+            rates, rate_errors = self._statistics["test_rejection"]
+            title = f"Rejection rates at {1 - self.level:.0%}"
+            tables.append(Table(rates, title, formats=".3f", errors=rate_errors))
+        facts = {
+            "Replications": f"{self.dataset.sizes['replication']:,} (simulated, seed {self.seed})",
+            "Intervals": f"{self.level:.0%}",
+            "Failed fits": len(self.failures),
+        }
+        failures = zip(self.failures["model"], self.failures["reason"], strict=True)
+        return Summary("Monte Carlo study", facts, tables, failure_notes(failures, "replications"))
+
+    def draw_errors(self, figure: Figure) -> None:
+        """The distribution of each model's estimation errors, for up to eight terms."""
+        errors = self.dataset["estimate"] - self.dataset["truth"]
+        terms, models = errors.indexes["term"][:8], errors.indexes["model"]
+        for axes, term in zip(stacked_axes(figure, len(terms), share_x=False), terms, strict=True):
+            draws = [row[np.isfinite(row)] for row in errors.sel(term=term).values]
+            axes.boxplot(
+                draws,
+                tick_labels=list(map(str, models)),
+                orientation="horizontal",
+                whis=(2.5, 97.5),
+                showfliers=False,
+            )
+            axes.axvline(0, color="0.7", linewidth=0.8, zorder=0)
+            axes.invert_yaxis()
+            axes.set_xlabel(f"error in {term} (50% and 95% of draws)")

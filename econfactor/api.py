@@ -1,0 +1,125 @@
+"""The one module that plugin authors import from."""
+
+import pluggy
+
+from econfactor._data.design import Design
+from econfactor._data.dropped import Dropped
+from econfactor._data.formula import INTERCEPT
+from econfactor._data.panel import Panel, as_panel
+from econfactor._data.rows import Rows
+from econfactor._errors import (
+    ConvergenceWarning,
+    DataError,
+    SpecificationError,
+    check_choice,
+    check_count,
+    label_text,
+    listing,
+    suggestion,
+)
+from econfactor._inference.base import Covariance, Inference, critical_value
+from econfactor._inference.labels import group_codes
+from econfactor._inference.sandwiches import (
+    Classical,
+    Clustered,
+    DriscollKraay,
+    EqualWeightedCosine,
+    NeweyWest,
+    Robust,
+)
+from econfactor._inference.scores import Scores
+from econfactor._model.base import Model, PanelLike
+from econfactor._model.panel_model import PanelModel
+from econfactor._numerics.arrays import Array, group_means, group_sums
+from econfactor._numerics.components import Components, factor_signs, principal_components
+from econfactor._numerics.criteria import (
+    INFORMATION_CRITERIA,
+    default_max_factors,
+    information_criterion,
+)
+from econfactor._numerics.effects import EFFECTS, count_effects, remove_effects
+from econfactor._numerics.least_squares import (
+    GroupFits,
+    grouped_least_squares,
+    orthonormal_basis,
+    scaled_solve,
+)
+from econfactor._numerics.long_run import (
+    cosine_covariance,
+    default_cosine_terms,
+    default_lags,
+    kernel_covariance,
+    kernel_weights,
+)
+from econfactor._results.estimate import Estimate
+from econfactor._results.forecast import Forecast
+from econfactor._results.hypothesis import Test
+from econfactor._results.plots import Axes, Figure, Plottable, stacked_axes, time_axis
+from econfactor._results.result import Result
+from econfactor._results.tables import Summary, Table
+
+hookimpl = pluggy.HookimplMarker("econfactor")
+
+__all__ = [
+    "EFFECTS",
+    "INFORMATION_CRITERIA",
+    "INTERCEPT",
+    "Array",
+    "Axes",
+    "Classical",
+    "Clustered",
+    "Components",
+    "ConvergenceWarning",
+    "Covariance",
+    "DataError",
+    "Design",
+    "DriscollKraay",
+    "Dropped",
+    "EqualWeightedCosine",
+    "Estimate",
+    "Figure",
+    "Forecast",
+    "GroupFits",
+    "Inference",
+    "Model",
+    "NeweyWest",
+    "Panel",
+    "PanelLike",
+    "PanelModel",
+    "Plottable",
+    "Result",
+    "Robust",
+    "Rows",
+    "Scores",
+    "SpecificationError",
+    "Summary",
+    "Table",
+    "Test",
+    "as_panel",
+    "check_choice",
+    "check_count",
+    "cosine_covariance",
+    "count_effects",
+    "critical_value",
+    "default_cosine_terms",
+    "default_lags",
+    "default_max_factors",
+    "factor_signs",
+    "group_codes",
+    "group_means",
+    "group_sums",
+    "grouped_least_squares",
+    "hookimpl",
+    "information_criterion",
+    "kernel_covariance",
+    "kernel_weights",
+    "label_text",
+    "listing",
+    "orthonormal_basis",
+    "principal_components",
+    "remove_effects",
+    "scaled_solve",
+    "stacked_axes",
+    "suggestion",
+    "time_axis",
+]

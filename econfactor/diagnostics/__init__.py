@@ -1,0 +1,16 @@
+"""Tests and criteria for panels and fitted models."""
+
+import typing as _typing
+from importlib import import_module as _import_module
+
+_HOMES = {
+    "likelihood_ratio": "_likelihood_ratio",
+    "panic": "_panic",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name not in _HOMES:
+        raise AttributeError(f"ef.diagnostics has no '{name}'")
+    return getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
