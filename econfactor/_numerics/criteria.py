@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from econfactor._errors import check_choice
+from econfactor._errors import SpecificationError, check_choice
 from econfactor._numerics.arrays import Array
 
 INFORMATION_CRITERIA = ("PC1", "PC2", "PC3", "IC1", "IC2", "IC3", "BIC3", "IPC1", "IPC2", "IPC3")
+EIGENVALUE_CRITERIA = ("ER", "GR", "ED")
+_SPARE_EIGENVALUES = {"ER": 1, "GR": 2, "ED": 5}
 
 
 def default_max_factors(n_entities: int, n_periods: int) -> int:
@@ -13,7 +15,9 @@ def default_max_factors(n_entities: int, n_periods: int) -> int:
     return min(8, max(min(n_entities, n_periods) // 4, 1))
 
 
-def information_criterion(name: str, mean_squares: Array, n_entities: int, n_periods: int) -> Array:
+def information_criterion(
+    name: str, mean_squares: Array, n_entities: float, n_periods: float
+) -> Array:
     """A criterion of Bai and Ng (2002) or Bai (2004), lowest at the number of factors to choose.
 
     `mean_squares[j]` is the mean squared residual with j = 0, 1, ..., max_factors factors.
@@ -37,3 +41,45 @@ def information_criterion(name: str, mean_squares: Array, n_entities: int, n_per
     if name.startswith("IPC"):
         penalty = penalty * n_periods / (4 * np.log(np.log(n_periods)))
     return mean_squares + mean_squares[-1] * penalty
+
+
+def eigenvalue_criterion(name: str, eigenvalues: Array, max_factors: int) -> int:
+    """The number of factors, from 0 to `max_factors`, that "ER", "GR" or "ED" chooses.
+
+    `eigenvalues` are all min(N, T) of X'X, falling, on any scale.
+    """
+    check_choice("The criterion", name, EIGENVALUE_CRITERIA)
+    if len(eigenvalues) < (needed := max_factors + _SPARE_EIGENVALUES[name]):
+        raise SpecificationError(
+            f"{name} with max_factors={max_factors} needs at least {needed} entities and periods, "
+            f"but there are {len(eigenvalues)}. Lower max_factors, or use another criterion."
+        )
+    if name == "ED":
+        return _edge_distribution(_above_rounding(eigenvalues), max_factors)
+    return int(np.argmax(_eigenvalue_ratios(name, eigenvalues, max_factors)))
+
+
+def _above_rounding(eigenvalues: Array) -> Array:
+    return np.maximum(eigenvalues, 1e-14 * eigenvalues[0] + np.finfo(float).tiny)
+
+
+def _eigenvalue_ratios(name: str, eigenvalues: Array, max_factors: int) -> Array:
+    """Ahn and Horenstein's (2013) ratios; their mock first eigenvalue lets zero be chosen."""
+    roots = _above_rounding(eigenvalues)
+    roots = np.r_[roots.sum() / np.log(max(len(roots), 2)), roots]
+    if name == "GR":
+        roots = np.log1p(roots[:-1] / np.cumsum(roots[::-1])[-2::-1])
+    return roots[: max_factors + 1] / roots[1 : max_factors + 2]
+
+
+def _edge_distribution(eigenvalues: Array, max_factors: int) -> int:
+    """Onatski (2010): the last gap wider than twice the slope at the edge of the noise."""
+    gaps, count = -np.diff(eigenvalues[: max_factors + 1]), max_factors
+    for _ in range(max_factors + 2):
+        edge = np.arange(count, count + 5)
+        slope = np.polyfit(edge ** (2 / 3), eigenvalues[edge], 1)[0]
+        wide = np.flatnonzero(gaps > 2 * abs(slope) + 1e-13 * eigenvalues[0])
+        previous, count = count, int(wide.max(initial=-1)) + 1
+        if count == previous:
+            break
+    return count
