@@ -11,6 +11,7 @@ import pluggy
 
 from econfactor import api
 from econfactor._errors import PluginWarning, SpecificationError, suggestion
+from econfactor._inference.bootstrap import Bootstrap
 
 _hookspec = pluggy.HookspecMarker("econfactor")
 _BASES: dict[str, type] = {"estimators": api.Model, "inference": api.Inference}
@@ -35,8 +36,7 @@ class Registry:
         self.origins: dict[str, str] = {}
         self._manager = pluggy.PluginManager("econfactor")
         self._manager.add_hookspecs(_Hooks)
-        for name in api.__all__:
-            cls = getattr(api, name)
+        for cls in [*(getattr(api, name) for name in api.__all__), Bootstrap]:
             if _kind(cls) == "inference":
                 self.add(cls, "core")
 
@@ -64,6 +64,8 @@ class Registry:
             plugin = point.load()
             self._manager.register(plugin, point.value)
             hooks = self._manager.get_hookcallers(plugin) or []
+            if unknown := [hook.name for hook in hooks if not hook.has_spec()]:
+                raise TypeError(f"there is no hook '{unknown[0]}'")
             calls = [i for hook in hooks for i in hook.get_hookimpls() if i.plugin is plugin]
             classes = [cls for call in calls for cls in call.function()]  # type: ignore[attr-defined]
             if unusable := [cls for cls in classes if _kind(cls) is None]:

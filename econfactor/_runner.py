@@ -4,23 +4,30 @@ import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import cache
 from numbers import Integral
 from typing import Any, Protocol
 
 import numpy as np
 
-from econfactor._errors import ConvergenceWarning, SpecificationError
+from econfactor._errors import ConvergenceWarning, DataError, SpecificationError
+from econfactor._settings import Configurable
 
 Folder = str | os.PathLike[str]
 
 
-@dataclass(frozen=True)
-class Failure:
+class Failure(Configurable):
     """Stands in for the outcome of a step that raised."""
 
-    message: str
+    def __init__(self, message: str) -> None:
+        self.message = message
+
+
+class NotConverged(RuntimeError):
+    """Raised inside a study, where a fit that did not converge counts as failed."""
+
+    def __init__(self, stop_reason: str) -> None:
+        super().__init__(f"The fit did not converge. {stop_reason}".strip())
 
 
 class Store(Protocol):
@@ -38,7 +45,8 @@ def attempt(step: Callable[..., Any], *arguments: Any) -> Any:
             warnings.simplefilter("ignore", ConvergenceWarning)
             return step(*arguments)
     except Exception as error:
-        return Failure(f"{type(error).__name__}: {error}")
+        is_ours = isinstance(error, DataError | SpecificationError | NotConverged)
+        return Failure(str(error) if is_ours else f"{type(error).__name__}: {error}")
 
 
 def draw_generator(seed: int, draw: int) -> np.random.Generator:
@@ -64,7 +72,9 @@ def run(
 
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise SpecificationError(f"n_jobs must be a number of processes or -1, not {n_jobs!r}.")
-    done = checkpoint.finished() if checkpoint else {}
+    done = {
+        j: o for j, o in (checkpoint.finished() if checkpoint else {}).items() if j < len(items)
+    }
     waiting = [j for j in range(len(items)) if j not in done]
     # Batches spread the cost of sending the task, yet leave enough of them to balance the load.
     size = min(max(len(waiting) // (16 * effective_n_jobs(n_jobs)), 1), 50)

@@ -10,7 +10,7 @@ import pandas as pd
 from econfactor._data.dropped import Dropped
 from econfactor._data.expressions import Evaluator
 from econfactor._data.formula import INTERCEPT, evaluate_factor, model_matrix, parse_formula
-from econfactor._data.panel import Panel
+from econfactor._data.panel import SAMPLE_MARK, Panel
 from econfactor._data.rows import Rows
 from econfactor._errors import DataError, SpecificationError, check_choice, listing
 from econfactor._numerics.arrays import Array
@@ -42,7 +42,7 @@ class Design:
         inputs = {source.restore(parsed.outcome): y}
         inputs |= {source.restore(text): factor.values for text, factor in factors.items()}
         inputs |= {text: panel.evaluate(text) for text in needs}
-        complete, dropped = _complete_rows(panel.rows, inputs)
+        complete, dropped = _complete_rows(panel, inputs)
 
         rows, keep = panel.rows, slice(None) if complete.all() else complete
         if not (rows.is_balanced and complete.all()):
@@ -127,8 +127,11 @@ class Design:
         return design
 
 
-def _complete_rows(rows: Rows, inputs: dict[str, Array]) -> tuple[Array, tuple[Dropped, ...]]:
-    complete, dropped = np.ones(len(rows), dtype=bool), []
+def _complete_rows(panel: Panel, inputs: dict[str, Array]) -> tuple[Array, tuple[Dropped, ...]]:
+    rows, complete, dropped = panel.rows, np.ones(len(panel), dtype=bool), []
+    if SAMPLE_MARK in panel:
+        complete = panel.numbers(SAMPLE_MARK) == 1
+        dropped.append(Dropped.of_rows(rows, ~complete, "outside the models' common sample"))
     for name, values in inputs.items():
         if (lost := pd.isna(values) & complete).any():
             dropped.append(Dropped.of_rows(rows, lost, f"'{name}' is missing"))

@@ -4,7 +4,7 @@ import ast
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache, reduce
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -119,11 +119,18 @@ class Factor:
     categories: list[Any] | None = None
 
 
+def is_encoded(node: ast.expr) -> TypeGuard[ast.Call]:
+    """Whether a factor is a call such as `C(x)` or `bs(x, df=4)`."""
+    return (
+        isinstance(node, ast.Call) and getattr(node.func, "id", "") in _ENCODERS and bool(node.args)
+    )
+
+
 def evaluate_factor(text: str, evaluator: Evaluator) -> Factor:
     """Evaluate one factor of a formula on every row."""
     node = evaluator.source.parse(text)
     encoder: ast.Call | None = None
-    if isinstance(node, ast.Call) and getattr(node.func, "id", None) in _ENCODERS and node.args:
+    if is_encoded(node):
         encoder, node = node, node.args[0]
     values = evaluator(node)
     is_declared = encoder is not None and getattr(encoder.func, "id", None) == "C"

@@ -30,6 +30,8 @@ from econfactor._errors import (
 )
 from econfactor._numerics.arrays import Array
 
+SAMPLE_MARK = "_in_sample"
+
 
 class Panel:
     """Immutable data on entities over time, held in an `xarray.Dataset`.
@@ -244,7 +246,7 @@ class Panel:
                 data[name] = pd.Categorical(data[name], column.attrs["categories"], ordered)
         return pd.DataFrame(data, self._rows.index)
 
-    def assign(self, **variables: Any) -> "Panel":
+    def assign(self, /, **variables: Any) -> "Panel":
         """A panel with more variables, each of which may use those before it.
 
         A value is an expression such as "diff(spread)", a DataArray, a Series by row, time or
@@ -299,6 +301,10 @@ class Panel:
             n: replace(c, values=c.values[places[c.level]]) for n, c in self._columns().items()
         }
         return self._assemble(rows, columns, self.attrs, "auto")
+
+    def _with_sample(self, keep: Array) -> "Panel":
+        """A panel whose other rows supply lags to a formula, but stay out of its sample."""
+        return self.assign(**{SAMPLE_MARK: keep})
 
     def balanced(self, variables: Iterable[str] | None = None, *, drop: str = "entity") -> "Panel":
         """Without each "entity" (or each "time") that lacks a row or a value of `variables`."""

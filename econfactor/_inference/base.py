@@ -26,6 +26,7 @@ class Covariance:
     df: float | Array = np.inf
     hotelling: bool = False
     notes: tuple[str, ...] = ()
+    draws: Array | None = None  # (replications, k), from a bootstrap
 
     @property
     def distribution(self) -> str:

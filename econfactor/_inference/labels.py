@@ -10,11 +10,10 @@ from econfactor._inference.scores import Scores
 from econfactor._numerics.arrays import Array
 
 
-def values_on(rows: Rows, panel: Panel, expression: str) -> Array:
-    """A variable or expression of `panel` on the rows of a fit's sample."""
-    values = panel.evaluate(expression)
+def places_in(panel: Panel, rows: Rows) -> Array:
+    """Where each row of a fit's sample lies among the rows of `panel`."""
     if rows is panel.rows:
-        return values
+        return np.arange(len(rows))
     entity = panel.entities.get_indexer(rows.entities)[rows.entity]
     time = panel.times.get_indexer(rows.times)[rows.time]
     n_times = len(panel.times)
@@ -22,7 +21,7 @@ def values_on(rows: Rows, panel: Panel, expression: str) -> Array:
     places = known.get_indexer(pd.Index(entity * n_times + time))
     if (absent := np.flatnonzero((places < 0) | (entity < 0) | (time < 0))).size:
         raise DataError(f"This is not the fitted panel: it lacks {rows.describe(absent[0])}.")
-    return values[places]
+    return places
 
 
 def group_codes(name: str, scores: Scores, panel: Panel | None) -> Array:
@@ -32,7 +31,7 @@ def group_codes(name: str, scores: Scores, panel: Panel | None) -> Array:
             f"A saved result does not hold the variable '{name}'. Pass the data as panel=."
         )
     rows = scores.rows
-    codes = pd.factorize(values_on(rows, panel, name))[0]
+    codes = pd.factorize(panel.evaluate(name)[places_in(panel, rows)])[0]
     if (missing := np.flatnonzero(codes < 0)).size:
         raise DataError(
             f"The cluster label '{name}' is missing in {missing.size:,} of the rows, the first "

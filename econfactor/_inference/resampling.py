@@ -1,8 +1,7 @@
 """The base of inference objects that estimate again on resampled data."""
 
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 from econfactor._data.panel import Panel
 from econfactor._errors import SpecificationError
@@ -10,11 +9,17 @@ from econfactor._inference.base import Covariance, Inference
 from econfactor._inference.scores import Scores
 
 
+class Refit(Protocol):
+    """Fits a result's model to another panel, with some settings changed."""
+
+    def __call__(self, panel: Panel, /, **settings: Any) -> Any: ...
+
+
 class Resampling(Inference):
     """An inference object that is handed a function that refits."""
 
     @abstractmethod
-    def resample(self, result: Any, panel: Panel, refit: Callable[[Panel], Any]) -> Covariance:
+    def resample(self, result: Any, panel: Panel, refit: Refit) -> Covariance:
         """The covariance of `result.params` over results that `refit` makes from new panels."""
 
     def covariance(self, scores: Scores) -> Covariance:

@@ -23,7 +23,7 @@ from econfactor._numerics.long_run import (
 _FEW_CLUSTERS = 20
 
 
-def _small_sample(scores: Scores, debiased: bool, forgiven: int = 0) -> tuple[float, float]:
+def small_sample(scores: Scores, debiased: bool, forgiven: int = 0) -> tuple[float, float]:
     """The factor on a covariance and its degrees of freedom.
 
     As in linearmodels, absorbed effects are charged for even when `debiased` is off.
@@ -51,8 +51,8 @@ class Classical(Inference):
         return "it has no classical formula" if scores.classical is None else None
 
     def covariance(self, scores: Scores) -> Covariance:
-        factor, df = _small_sample(scores, self.debiased)
-        factor /= _small_sample(scores, debiased=True)[0]
+        factor, df = small_sample(scores, self.debiased)
+        factor /= small_sample(scores, debiased=True)[0]
         matrix = factor * np.asarray(scores.classical)
         return Covariance(matrix, f"classical ({scores.classical_name})", df)
 
@@ -64,7 +64,7 @@ class Robust(Inference):
         self.debiased = debiased
 
     def covariance(self, scores: Scores) -> Covariance:
-        factor, df = _small_sample(scores, self.debiased)
+        factor, df = small_sample(scores, self.debiased)
         matrix = factor * scores.influence.T @ scores.influence
         return Covariance(matrix, "robust to heteroskedasticity", df)
 
@@ -111,9 +111,7 @@ class Clustered(Inference):
             notes += (
                 f"With only {counts[fewest]} clusters by {fewest}, intervals are often too narrow.",
             )
-        factor, df = _small_sample(
-            scores, self.debiased, _nested_effects(scores, *clusters.values())
-        )
+        factor, df = small_sample(scores, self.debiased, nested_effects(scores, *clusters.values()))
         name = " and ".join(f"{name} ({count:,} clusters)" for name, count in counts.items())
         return Covariance(factor * matrix, f"clustered by {name}", df, notes=notes)
 
@@ -138,7 +136,7 @@ def _cluster_covariance(
     )
 
 
-def _nested_effects(scores: Scores, *clusters: Array) -> int:
+def nested_effects(scores: Scores, *clusters: Array) -> int:
     """One-way effects that lie wholly inside the clusters cost no degrees of freedom."""
     if len(scores.effects) != 1 or scores.level != "obs":
         return 0
@@ -177,7 +175,7 @@ class DriscollKraay(_KernelInference):
 
     def covariance(self, scores: Scores) -> Covariance:
         weights, detail = self._weights(scores)
-        factor, df = _small_sample(scores, self.debiased)
+        factor, df = small_sample(scores, self.debiased)
         matrix = kernel_covariance(scores.by_period(), weights, scores.rows.periods)
         return Covariance(factor * matrix, f"Driscoll-Kraay ({detail})", df)
 
@@ -190,7 +188,7 @@ class NeweyWest(_KernelInference):
 
     def covariance(self, scores: Scores) -> Covariance:
         weights, detail = self._weights(scores)
-        factor, df = _small_sample(scores, self.debiased)
+        factor, df = small_sample(scores, self.debiased)
         position = scores.rows.periods[scores.codes("time")]
         if scores.level == "obs":  # Entities are laid end to end, further apart than any lag.
             stride = int(np.ptp(position)) + len(weights)

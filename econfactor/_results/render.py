@@ -19,6 +19,7 @@ class Grid:
     body: list[list[str]]
     left_aligned: list[bool]
     notes: list[str]
+    footer: list[list[str]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,9 @@ def text(document: Document) -> str:
 
 
 def _text_grid(grid: Grid) -> str:
-    rows = [list(map(_one_line, row)) for row in filter(None, [grid.header, *grid.body])]
+    rows = [
+        list(map(_one_line, row)) for row in filter(None, [grid.header, *grid.body, *grid.footer])
+    ]
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
     lines = []
     for row in rows:
@@ -74,7 +77,8 @@ def _text_grid(grid: Grid) -> str:
         lines.append("  ".join(c + pad if left else pad + c for c, pad, left in cells).rstrip())
     if grid.header:
         rule = "-" * (sum(widths) + 2 * len(widths) - 2)
-        lines = [rule, lines[0], rule, *lines[1:], rule]
+        body, footer = lines[1 : 1 + len(grid.body)], lines[1 + len(grid.body) :]
+        lines = [rule, lines[0], rule, *body, rule, *footer, rule if footer else ""]
     return _joined([_one_line(grid.title), *lines, *map(_wrapped, grid.notes)], "\n")
 
 
@@ -100,6 +104,12 @@ def _html_grid(grid: Grid) -> str:
     caption = f"<caption>{escape_html(grid.title)}</caption>" if grid.title else ""
     header = f"<thead>{row(grid.header, 'th')}</thead>" if grid.header else ""
     body = ["<tbody>", *(row(cells, "td") for cells in grid.body), "</tbody>"]
+    if grid.footer:
+        body += [
+            '<tbody style="border-top:1px solid">',
+            *(row(c, "td") for c in grid.footer),
+            "</tbody>",
+        ]
     notes = [f"<p><small>{escape_html(note)}</small></p>" for note in grid.notes]
     return _joined(["<table>", caption, header, *body, "</table>", *notes], "\n")
 
@@ -149,6 +159,8 @@ def _latex_grid(grid: Grid) -> str:
     if grid.header:
         columns = "".join("l" if left else "r" for left in grid.left_aligned)
         lines = [r"\hline", row(grid.header), r"\hline", *lines, r"\hline"]
+    if grid.footer:
+        lines += [*map(row, grid.footer), r"\hline"]
     title = [escape_latex(grid.title) + r"\\*[2pt]"] if grid.title else []
     table = [rf"\begin{{tabular}}{{{columns}}}", *lines, r"\end{tabular}"]
     lines = [r"\begin{center}", *title, *table, r"\end{center}", *map(_latex_note, grid.notes)]
@@ -177,6 +189,7 @@ def _markdown_grid(grid: Grid) -> str:
 
     header = row(map(escape_markdown, grid.header or [""] * len(grid.left_aligned)))
     rule = row(":--" if left else "--:" for left in grid.left_aligned)
-    table = "\n".join([header, rule, *(row(map(escape_markdown, cells)) for cells in grid.body)])
+    body = (row(map(escape_markdown, cells)) for cells in [*grid.body, *grid.footer])
+    table = "\n".join([header, rule, *body])
     title = grid.title and f"**{escape_markdown(grid.title).strip()}**"
     return _joined([title, table, *map(escape_markdown, grid.notes)])

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from os import PathLike
 from types import MappingProxyType
 from typing import Any, Self
@@ -18,7 +18,7 @@ from econfactor._data.panel import Panel, as_panel
 from econfactor._data.rows import Rows
 from econfactor._errors import SpecificationError, label_text, suggestion
 from econfactor._inference.base import Covariance, Inference
-from econfactor._inference.labels import values_on
+from econfactor._inference.labels import places_in
 from econfactor._inference.resampling import Resampling
 from econfactor._inference.sandwiches import check_pairing
 from econfactor._inference.scores import Scores
@@ -30,7 +30,17 @@ from econfactor._results.tables import Summary, Table
 from econfactor._settings import Configurable
 from econfactor._version import __version__
 
-_STATISTIC_LABELS = {"loglik": "Log likelihood", "aic": "AIC", "bic": "BIC", "ssr": "SSR"}
+_SPELLINGS = {"loglik": "log likelihood", "rsquared": "R-squared"}
+
+
+def statistic_label(key: str) -> str:
+    """The name of a statistic as a summary prints it."""
+    words = (
+        w.upper() if w in ("aic", "bic", "ssr", "rmse") else _SPELLINGS.get(w, w)
+        for w in key.split("_")
+    )
+    label = " ".join(words)
+    return label[:1].upper() + label[1:]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -156,6 +166,13 @@ class Result(plots.Plottable):
         """Two-sided p-values for a true value of zero."""
         return self._by_term(self._covariance.pvalues(self.tstats.to_numpy()), "p-value")
 
+    @property
+    def bootstrap_draws(self) -> pd.DataFrame:
+        """The estimates in each bootstrap draw, for percentile intervals."""
+        if self._covariance.draws is None:
+            raise AttributeError("Only a result under ef.inference.Bootstrap has draws.")
+        return pd.DataFrame(self._covariance.draws, columns=self._terms, copy=True)
+
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Confidence intervals, in the columns `lower` and `upper`."""
         margin = self._covariance.critical_values(level) * self._covariance.std_errors
@@ -183,8 +200,12 @@ class Result(plots.Plottable):
             raise SpecificationError(f"{inference!r} estimates again: pass the data as panel=.")
         if not isinstance(self.model, Configurable):
             raise SpecificationError(f"{inference!r} needs the plugin of {self.model_name}.")
-        model = self.model.clone(**({"inference": None} if "inference" in self.settings else {}))
-        return inference.resample(self, panel, partial(model.refit, self))  # type: ignore[attr-defined]
+        return inference.resample(self, panel, self._refit)
+
+    def _refit(self, panel: Panel, /, **settings: Any) -> "Result":
+        if "inference" in self.settings:
+            settings["inference"] = None
+        return self.model.clone(**settings).refit(self, panel)
 
     def values(self, expression: str, panel: Panel | None = None) -> Array:
         """A variable of the fitted panel on the sample's rows. A loaded result needs `panel`."""
@@ -193,7 +214,7 @@ class Result(plots.Plottable):
             raise SpecificationError(
                 f"A saved result does not hold '{expression}'. Pass the data as panel=."
             )
-        return values_on(self.rows, data, expression)
+        return data.evaluate(expression)[places_in(data, self.rows)]
 
     @cached_property
     def _arrays(self) -> dict[str, tuple[tuple[str, ...], Array]]:
@@ -298,8 +319,7 @@ class Result(plots.Plottable):
         if self.n_factors is not None:
             facts["Factors"] = self.n_factors
         for key, value in self.estimate.statistics.items():
-            words = key.replace("_", " ").replace("rsquared", "R-squared")
-            facts[_STATISTIC_LABELS.get(key, words[:1].upper() + words[1:])] = value
+            facts[statistic_label(key)] = value
         return facts
 
     def summary_tables(self) -> list[Table]:

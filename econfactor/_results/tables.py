@@ -69,7 +69,8 @@ class Table(Renderable):
     """A frame of values and how to print it. Every label and text is escaped for you.
 
     `formats` is a format such as ".2f", or a function, for all columns or by column. `errors`,
-    shaped like `frame`, prints in parentheses below the values.
+    shaped like `frame`, prints in parentheses below the values, and `footer`, with the same
+    columns, below a rule.
     """
 
     frame: pd.DataFrame
@@ -77,6 +78,7 @@ class Table(Renderable):
     _: KW_ONLY
     formats: Format | Mapping[Any, Format] | None = None
     errors: pd.DataFrame | None = None
+    footer: pd.DataFrame | None = None
     notes: Sequence[str] = ()
 
     def to_frame(self) -> pd.DataFrame:
@@ -106,7 +108,11 @@ class Table(Renderable):
             " ".join(_parts(label, frame.columns.nlevels)).strip() for label in frame.columns
         ]
         is_text = [all(isinstance(v, str) for v in column.dropna()) for _, column in frame.items()]
-        return render.Grid(self.title, header, body, [True] * n_stubs + is_text, list(self.notes))
+        footer = []
+        if self.footer is not None:
+            footer = Table(self.footer.reindex(columns=frame.columns)).grid().body
+        left_aligned = [True] * n_stubs + is_text
+        return render.Grid(self.title, header, body, left_aligned, list(self.notes), footer)
 
     def _cells(self, frame: pd.DataFrame) -> list[list[str]]:
         formats = self.formats

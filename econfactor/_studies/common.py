@@ -7,7 +7,8 @@ from typing import Any
 from econfactor._errors import SpecificationError
 from econfactor._results.plots import Plottable
 from econfactor._results.tables import Summary
-from econfactor.api import Model, Result
+from econfactor._runner import NotConverged
+from econfactor.api import Model, Panel, Result
 
 
 class Study(Plottable):
@@ -40,6 +41,20 @@ def by_name(models: Any, *, fitted: bool = False) -> dict[str, Any]:
                 f"'{name}' must be a model with its settings, not {type(model).__name__}."
             )
     return dict(models)
+
+
+def converged_fit(model: Model, panel: Panel) -> Result:
+    """A fit, which counts as failed unless it converged."""
+    result = model.fit(panel)
+    if not result.converged:
+        raise NotConverged(result.stop_reason)
+    return result
+
+
+def window_of(panel: Panel, end: int, window: int | None) -> Panel:
+    """The `window` periods up to position `end`, or all of them."""
+    time = panel.rows.time
+    return panel.where((time <= end) & (time > end - (window or end + 1)))
 
 
 def failure_notes(failures: Iterable[tuple[str, str]], unit: str) -> list[str]:

@@ -9,10 +9,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from econfactor._data.checkpoint import Checkpoint
 from econfactor._errors import SpecificationError, check_count, listing
 from econfactor._runner import Failure, Folder, attempt, draw_generator, run
-from econfactor._studies.common import Study, by_name, failure_notes
-from econfactor.api import Figure, Model, Panel, Summary, Table, critical_value, stacked_axes
+from econfactor._studies.common import Study, by_name, converged_fit, failure_notes
+from econfactor.api import (
+    Figure,
+    Model,
+    Panel,
+    Summary,
+    Table,
+    as_panel,
+    critical_value,
+    stacked_axes,
+)
 
 Design = Callable[[np.random.Generator], tuple[Panel, Mapping[str, float] | pd.Series]]
 _FIELDS = ("truth", "estimate", "std_error", "lower", "upper", "pvalue")
@@ -39,7 +49,19 @@ def monte_carlo(
     check_count("seed", seed)
     critical_value(level)
     task = partial(_replicate, named, design, seed, level)
-    draws = run(task, range(replications), label="Monte Carlo", n_jobs=n_jobs, progress=progress)
+    store = None
+    if checkpoint:  # A design is any function, so it is known by its first draw.
+        panel, truth = _draw(design, seed, 0)
+        study = {"models": named, "design": panel, "truth": truth, "seed": seed, "level": level}
+        store = Checkpoint(checkpoint, **study)
+    draws = run(
+        task,
+        range(replications),
+        label="Monte Carlo",
+        n_jobs=n_jobs,
+        progress=progress,
+        checkpoint=store,
+    )
     return MonteCarlo(*_collect(list(named), draws), level, seed)
 
 
@@ -47,7 +69,7 @@ def _draw(design: Design, seed: int, replication: int) -> tuple[Panel, dict[str,
     drawn = design(draw_generator(seed, replication))
     if not (isinstance(drawn, tuple) and len(drawn) == 2 and hasattr(drawn[1], "keys")):
         raise SpecificationError("design(rng) must return a panel and its true parameters by name.")
-    return drawn[0], dict(drawn[1])
+    return as_panel(drawn[0]), dict(drawn[1])
 
 
 def _replicate(
@@ -58,9 +80,7 @@ def _replicate(
 
 
 def _record(model: Model, panel: Panel, truth: dict[str, float], level: float) -> Any:
-    result = model.fit(panel)
-    if not result.converged:
-        return Failure(f"The fit did not converge. {result.stop_reason}".strip())
+    result = converged_fit(model, panel)
     columns = np.column_stack(
         [result.params, result.std_errors, result.conf_int(level), result.pvalues]
     )

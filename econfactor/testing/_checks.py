@@ -110,8 +110,11 @@ def check_missing_data(cls: type[Model]) -> None:
 def check_pickling(cls: type[Model]) -> None:
     """Models and results pickle."""
     model, panel = cls.example()
-    result = pickle.loads(pickle.dumps(model)).fit(panel)
-    copy = pickle.loads(pickle.dumps(result))
+    result = model.fit(panel)
+    try:
+        _, copy = pickle.loads(pickle.dumps((model, result)))
+    except (AttributeError, TypeError, pickle.PicklingError) as error:
+        raise AssertionError(f"the model or its result does not pickle: {error}") from error
     require(str(copy.summary()) == str(result.summary()), "pickling changed the summary")
 
 
