@@ -5,6 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from econfactor._numerics.arrays import Array
+from econfactor._numerics.least_squares import orthonormal_basis
+
+# Plain EM steps, which are timid, choose where the faster iteration starts.
+_EM_STEPS = 5
 
 
 @dataclass(frozen=True)
@@ -33,28 +37,75 @@ def factor_signs(loadings: Array) -> Array:
 
 
 def principal_components(
-    values: Array, n_factors: int, *, tolerance: float = 1e-9, max_iterations: int = 2000
+    values: Array,
+    n_factors: int,
+    *,
+    known: Array | None = None,
+    tolerance: float = 1e-9,
+    max_iterations: int = 2000,
 ) -> Components:
     """The leading components of `values` (N, T), which are neither centred nor scaled.
 
-    NaN cells are filled by EM, which minimises the squared error on the observed cells.
+    With NaN cells, they minimise the squared error on the observed ones: the fixed point of EM.
+    `known` (T, m) holds observed factors. Each entity has its own coefficients on them, which are
+    not reported, and the components are orthogonal to them.
     """
-    missing = np.isnan(values)
-    if not missing.any():
-        return _decompose(values, n_factors)
-    filled = np.where(missing, 0.0, values)
-    size = np.linalg.norm(filled)
-    iterations, converged = 0, False
-    while not converged and iterations < max_iterations:
-        fit = _decompose(filled, n_factors)
-        guesses = fit.common[missing]
-        converged = bool(np.linalg.norm(guesses - filled[missing]) <= tolerance * size)
-        filled[missing] = guesses
-        iterations += 1
-    mean_square = float(np.nanmean((values - fit.common) ** 2))
-    return Components(
-        fit.factors, fit.loadings, fit.eigenvalues, mean_square, converged, iterations
+    basis = np.empty((values.shape[1], 0)) if known is None else orthonormal_basis(known)
+    seen = ~np.isnan(values)
+    if seen.all():
+        return _decompose(_net_of(values, basis), n_factors)
+    observed, weights = np.where(seen, values, 0.0), seen.astype(float)
+    observed -= _masked_fit(observed, weights, basis) @ basis.T * weights
+    completed = observed
+    for _ in range(_EM_STEPS):
+        net = _net_of(completed, basis)
+        start = _decompose(net, n_factors)
+        completed = np.where(seen, observed, start.common + completed - net)
+    fitted, converged, iterations = _alternate(
+        observed, weights, basis, start.factors, tolerance, max_iterations
     )
+    fit = _decompose(_net_of(fitted, basis), n_factors)
+    eigenvalues = _decompose(_net_of(np.where(seen, observed, fitted), basis), 0).eigenvalues
+    mean_square = float(np.mean((observed - fitted)[seen] ** 2))
+    return Components(fit.factors, fit.loadings, eigenvalues, mean_square, converged, iterations)
+
+
+def _net_of(values: Array, basis: Array) -> Array:
+    return values - values @ basis @ basis.T if basis.size else values
+
+
+def _masked_fit(observed: Array, weights: Array, columns: Array) -> Array:
+    """Coefficients of each line of `observed` on `columns`, over its cells of weight one."""
+    d = columns.shape[1]
+    products = (columns[:, :, None] * columns[:, None, :]).reshape(len(columns), d * d)
+    gram = (weights @ products).reshape(len(observed), d, d)
+    # The columns have length one. The ridge settles lines with fewer cells than columns.
+    return np.linalg.solve(gram + 1e-12 * np.eye(d), (observed @ columns)[:, :, None])[:, :, 0]
+
+
+def _alternate(
+    observed: Array,
+    weights: Array,
+    basis: Array,
+    factors: Array,
+    tolerance: float,
+    max_iterations: int,
+) -> tuple[Array, bool, int]:
+    """Fitted values (N, T), from loadings given factors and factors given loadings in turn.
+
+    EM moves a missing cell only as fast as the observed ones outweigh it, which on a sparse panel
+    takes thousands of steps. Solving for each side exactly reaches the same point in tens.
+    """
+    m, step, fitted = basis.shape[1], tolerance * np.linalg.norm(observed), observed
+    for iteration in range(1, max_iterations + 1):
+        columns = np.linalg.qr(np.column_stack([basis, factors]))[0]
+        coef = _masked_fit(observed, weights, columns)
+        previous, fitted = fitted, coef @ columns.T
+        if np.linalg.norm((fitted - previous) * weights) <= step or not factors.size:
+            return fitted, True, iteration
+        rest = observed - coef[:, :m] @ columns[:, :m].T * weights if m else observed
+        factors = _masked_fit(rest.T, weights.T, np.linalg.qr(coef[:, m:])[0])
+    return fitted, False, max_iterations
 
 
 def _decompose(values: Array, n_factors: int) -> Components:

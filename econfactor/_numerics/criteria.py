@@ -1,9 +1,13 @@
 """Criteria for the number of factors."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from econfactor._errors import SpecificationError, check_choice
+from econfactor._errors import SpecificationError, check_choice, check_count
 from econfactor._numerics.arrays import Array
+from econfactor._numerics.components import principal_components
+from econfactor._numerics.least_squares import orthonormal_basis
 
 INFORMATION_CRITERIA = ("PC1", "PC2", "PC3", "IC1", "IC2", "IC3", "BIC3", "IPC1", "IPC2", "IPC3")
 EIGENVALUE_CRITERIA = ("ER", "GR", "ED")
@@ -83,3 +87,59 @@ def _edge_distribution(eigenvalues: Array, max_factors: int) -> int:
         if count == previous:
             break
     return count
+
+
+@dataclass(frozen=True)
+class FactorCriteria:
+    """Every criterion that a matrix is large enough for, at 0, 1, ..., max_factors factors."""
+
+    mean_squares: Array
+    eigenvalues: Array  # (min(N, T),) of X'X over the number of cells, with missing cells at zero
+    values: dict[str, Array]  # ED is a rule without a value
+    choices: dict[str, int]
+
+
+def factor_criteria(
+    values: Array, max_factors: int | None = None, *, known: Array | None = None
+) -> FactorCriteria:
+    """Compare numbers of principal components of `values` (N, T), net of the `known` (T, m).
+
+    With NaN cells, the penalties count the entities in an average period and the periods of an
+    average entity, since those are what a factor and a loading are estimated from.
+    """
+    seen = ~np.isnan(values)
+    n_entities, n_periods = seen.sum() / values.shape[1], seen.sum() / values.shape[0]
+    free = int(n_periods) - (0 if known is None else orthonormal_basis(known).shape[1])
+    most = max(min(int(n_entities), free) - 1, 0)
+    if max_factors is None:
+        max_factors = min(default_max_factors(int(n_entities), free), most)
+    elif check_count("max_factors", max_factors) > most:
+        raise SpecificationError(
+            f"{max_factors} factors would fit {n_entities:.4g} entities over {n_periods:.4g} "
+            f"periods exactly. Ask for at most {most}."
+        )
+    spectrum = principal_components(np.where(seen, values, 0.0), 0, known=known).eigenvalues
+    spectrum = spectrum / seen.mean()
+    if seen.all():
+        mean_squares = np.cumsum(spectrum[::-1])[::-1][: max_factors + 1]
+    else:
+        # A mean square settles long before the factors do, above all where they fit only noise.
+        fits = (
+            principal_components(values, j, known=known, tolerance=1e-4, max_iterations=100)
+            for j in range(max_factors + 1)
+        )
+        mean_squares = np.minimum.accumulate([fit.mean_square for fit in fits])
+    table = {
+        name: information_criterion(name, mean_squares, n_entities, n_periods)
+        for name in INFORMATION_CRITERIA
+        if n_periods >= 3 or not name.startswith("IPC")  # Their penalty divides by ln ln T.
+    }
+    choices = {name: int(np.argmin(column)) for name, column in table.items()}
+    # Eigenvalues that the known factors force to zero would pass for the end of the factors.
+    roots = spectrum[: values.shape[1] - (int(n_periods) - free)]
+    for name, spare in _SPARE_EIGENVALUES.items():
+        if len(roots) >= max_factors + spare:
+            choices[name] = eigenvalue_criterion(name, roots, max_factors)
+            if name != "ED":
+                table[name] = _eigenvalue_ratios(name, roots, max_factors)
+    return FactorCriteria(mean_squares, spectrum, table, choices)

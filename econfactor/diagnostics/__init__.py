@@ -4,9 +4,14 @@ import typing as _typing
 from importlib import import_module as _import_module
 
 _HOMES = {
+    "FactorSelection": "_factors",
+    "cips": "_cips",
     "cross_dependence": "_dependence",
     "likelihood_ratio": "_likelihood_ratio",
     "panic": "_panic",
+    "select_factors": "_factors",
+    "slope_homogeneity": "_homogeneity",
+    "wald": "_wald",
 }
 __all__ = list(_HOMES)
 

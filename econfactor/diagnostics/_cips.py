@@ -1,0 +1,144 @@
+"""Pesaran's (2007) test for unit roots in a panel with a common factor."""
+
+from functools import lru_cache, partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from econfactor._data.design import Design
+from econfactor._data.panel import Panel
+from econfactor._data.rows import Rows
+from econfactor._errors import DataError, check_choice, check_count, listing
+from econfactor._numerics.arrays import Array, group_means
+from econfactor._numerics.least_squares import GroupFits, grouped_least_squares
+from econfactor._results.hypothesis import Test
+from econfactor._results.result import Result
+from econfactor.diagnostics._entities import entity_regressions
+from econfactor.diagnostics._series import is_constant, series_table
+
+# By `trend`: the number of deterministic terms, and Pesaran's bounds for the truncated test.
+_CASES = {"n": (0, (-6.12, 4.16)), "c": (1, (-6.19, 2.61)), "ct": (2, (-6.42, 1.70))}
+# Beyond this size the law of the statistic hardly moves, so a larger panel is not simulated.
+_MOST_ENTITIES, _MOST_PERIODS = 200, 100
+
+
+def cips(
+    data: Result | xr.DataArray,
+    lags: int = 1,
+    trend: str = "c",
+    *,
+    truncated: bool = False,
+    draws: int = 2000,
+    seed: int = 0,
+) -> Test:
+    """The mean of the entities' Dickey-Fuller t statistics, each given the period means.
+
+    Args:
+        data: A variable over entity and time.
+        lags: Lagged differences in each regression.
+        trend: "n" for no deterministic term, "c" for a constant, "ct" for a trend as well.
+        truncated: Bound each entity's statistic, which steadies the test in very short panels.
+        draws: Panels of random walks, shaped like this one, that give the p-value.
+        seed: Of those draws.
+    """
+    check_choice("trend", trend, _CASES)
+    lags, draws = check_count("lags", lags), check_count("draws", draws, 99)
+    found = entity_regressions(_design(data, lags), None, partial(_design_controls, trend))
+    rows = found.design.rows
+    if len(rows.entities) < 3:
+        raise DataError(f"CIPS needs at least 3 entities, but {len(rows.entities)} are usable.")
+    if found.exact.any():
+        raise DataError(
+            f"The Dickey-Fuller regression fits {listing(rows.entities[found.exact])} without "
+            "error, as it would a straight line. Leave such series out."
+        )
+    bounds = _CASES[trend][1] if truncated else (-np.inf, np.inf)
+    tstats = _tstats(found.fits)
+    statistic = float(np.clip(tstats, *bounds).mean())
+    null = _null_draws(*_pattern(rows, lags), lags, trend, bounds, draws, check_count("seed", seed))
+    details = {
+        "lags": lags,
+        "trend": trend,
+        "entities": len(tstats),
+        "rows": len(rows),
+        **{f"critical_{p}%": float(np.percentile(null, p)) for p in (1, 5, 10)},
+        "entity_tstats": pd.Series(tstats, rows.entities, name="t"),
+    }
+    return Test(
+        statistic,
+        float((1 + np.sum(null <= statistic)) / (1 + draws)),
+        name="CIPS",
+        null="every series has a unit root",
+        distribution=f"simulated ({draws:,} draws)",
+        details=details,
+        notes=[f"Left out {d.describe()}." for d in found.design.dropped if d.kind == "entity"],
+    )
+
+
+def _design(data: Result | xr.DataArray, lags: int) -> Design:
+    """The change on its own lags and, last, on the lagged level."""
+    table = series_table(data, "structural_residuals")
+    if (constant := is_constant(table.values)).all():
+        raise DataError("Every series is constant, so there is no unit root to test for.")
+    terms = [*(f"lag(diff(y), {j + 1})" for j in range(lags)), "lag(y)"]
+    panel = Panel(table.to_dataset(name="y"))
+    design = Design.build(f"diff(y) ~ 0 + {' + '.join(terms)}", panel)
+    names = table.get_index("entity")[constant]
+    reason = f"constant throughout ({listing(names)})"
+    return design.drop("entity", design.rows.entities.isin(names), reason)
+
+
+def _controls(y: Array, x: Array, time: Array, periods: Array, trend: str) -> Array:
+    powers = np.vander(periods - periods[0], _CASES[trend][0])
+    return np.column_stack([group_means(y, time), group_means(x, time), powers])
+
+
+def _design_controls(trend: str, design: Design) -> Array:
+    return _controls(design.y, design.x, design.rows.time, design.rows.periods, trend)
+
+
+def _tstats(fits: GroupFits) -> Array:
+    """The t statistic of the last regressor."""
+    return fits.coef[:, -1] * fits.root[:, -1, -1] / np.sqrt(fits.ssr / fits.df_resid)
+
+
+def _pattern(rows: Rows, lags: int) -> tuple[tuple[int, ...], bytes]:
+    """The shape and cells of the calendar to simulate on, in a form that can key a cache."""
+    longest = _MOST_PERIODS + 5 * lags
+    n = min(len(rows.entities), _MOST_ENTITIES)
+    if rows.counts.mean() > longest:
+        return (n, longest), np.ones((n, longest), bool).tobytes()
+    seen = np.zeros((len(rows.entities), np.ptp(rows.periods) + 1), bool)
+    seen[rows.entity, rows.periods[rows.time] - rows.periods[0]] = True
+    # Sorted by length, an even pick is typical of the panel and blind to the entities' order.
+    order = np.lexsort([*seen.T, rows.counts])
+    seen = seen[order[np.linspace(0, len(order) - 1, n).round().astype(int)]]
+    return seen.shape, seen.tobytes()
+
+
+@lru_cache(maxsize=32)
+def _null_draws(
+    shape: tuple[int, int],
+    cells: bytes,
+    lags: int,
+    trend: str,
+    bounds: tuple[float, float],
+    draws: int,
+    seed: int,
+) -> Array:
+    """The statistic on independent random walks, regressed in the cells that the data have."""
+    rng, seen = np.random.default_rng(seed), np.frombuffer(cells, bool).reshape(shape)
+    entity, place = np.nonzero(seen)
+    periods, time = np.unique(place, return_inverse=True)
+    counts, width = seen.sum(axis=1), shape[1] + lags + 1
+    now = entity * width + place + lags + 1
+    statistics = np.empty(draws)
+    for draw in range(draws):
+        steps = rng.standard_normal((shape[0], width))
+        lagged = [steps.take(now - j) for j in range(1, lags + 1)]
+        y, x = steps.take(now), np.array([*lagged, steps.cumsum(axis=1).take(now - 1)]).T
+        common = _controls(y, x, time, periods, trend)
+        tstats = _tstats(grouped_least_squares(y, x, counts, common=common, time=time))
+        statistics[draw] = np.nanmean(np.clip(tstats, *bounds))
+    return statistics

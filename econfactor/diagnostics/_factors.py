@@ -1,0 +1,97 @@
+"""How many factors a panel has, by every criterion at once."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from econfactor._errors import DataError, listing
+from econfactor._numerics.criteria import EIGENVALUE_CRITERIA, FactorCriteria, factor_criteria
+from econfactor._results.plots import Figure, Plottable
+from econfactor._results.result import Result
+from econfactor._results.tables import Summary, Table
+from econfactor.diagnostics._series import is_constant, series_table
+
+_SCREE_LENGTH = 15
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FactorSelection(Plottable):
+    """The `n_factors` that each criterion chooses, their values in `criteria`, and a scree plot."""
+
+    n_factors: pd.Series
+    criteria: pd.DataFrame
+    eigenvalues: pd.Series
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def from_criteria(cls, found: FactorCriteria, notes: tuple[str, ...] = ()) -> Self:
+        """Put labels on what `econfactor.api.factor_criteria` found."""
+        counts = pd.RangeIndex(len(found.mean_squares), name="factors")
+        components = pd.RangeIndex(1, len(found.eigenvalues) + 1, name="component")
+        return cls(
+            pd.Series(found.choices, name="factors").rename_axis("criterion"),
+            pd.DataFrame({"mean square": found.mean_squares, **found.values}, counts),
+            pd.Series(found.eigenvalues, components, name="eigenvalue"),
+            notes,
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """A line for each criterion: its choice, then its value at each number of factors."""
+        values = self.criteria.T.reindex(self.n_factors.index)
+        return pd.concat([self.n_factors.rename("choice"), values], axis=1)
+
+    def summary(self) -> Summary:
+        """The table of all criteria."""
+        formats = dict.fromkeys(self.criteria.index, "#.3g")
+        reading = "ER and GR choose their highest value, ED has none, the others their lowest."
+        table = Table(self.to_frame(), "Choice, and value by number of factors", formats=formats)
+        return Summary("Number of factors", {}, [table], [reading, *self.notes])
+
+    def draw_scree(self, figure: Figure, criterion: str | int = "IC2") -> None:
+        """Each component's share of the variation; those that `criterion` keeps are dark."""
+        kept = self.n_factors[criterion] if isinstance(criterion, str) else criterion
+        shares = 100 * self.eigenvalues / self.eigenvalues.sum()
+        shares = shares.iloc[: max(_SCREE_LENGTH, kept + 1)]
+        axes = figure.subplots()
+        axes.bar(shares.index, shares, color=np.where(shares.index <= kept, "C0", "0.75").tolist())
+        by = f" by {criterion}" if isinstance(criterion, str) else ""
+        axes.set(xlabel="principal component", ylabel="share of variation (%)")
+        axes.set(xticks=shares.index, title=f"Scree: {kept} kept{by}")
+
+    def __repr__(self) -> str:
+        return self.summary().to_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html()
+
+
+def select_factors(
+    data: Result | xr.DataArray, max_factors: int | None = None, *, demean: bool = False
+) -> FactorSelection:
+    """The number of factors by the criteria of Bai and Ng, Bai, Ahn and Horenstein, and Onatski.
+
+    Args:
+        data: A variable over entity and time, or a result, whose structural residuals are used.
+        max_factors: The most to consider. By default at most 8, and fewer in a small panel.
+        demean: Give each entity its own mean. Otherwise nonzero means count as a factor.
+    """
+    table = series_table(data, "structural_residuals").dropna("entity", how="all")
+    values = table.dropna("time", how="all").values
+    constant = is_constant(values)
+    if constant.all():
+        raise DataError("Every series is constant, so there are no factors to count.")
+    known = np.ones((values.shape[1], 1)) if demean else None
+    found = factor_criteria(values, max_factors, known=known)
+    most, notes = len(found.mean_squares) - 1, []
+    if at_limit := [name for name, count in found.choices.items() if count == most]:
+        notes.append(f"At the limit max_factors={most}, so possibly more: {', '.join(at_limit)}.")
+    if absent := [name for name in EIGENVALUE_CRITERIA if name not in found.choices]:
+        notes.append(f"The panel is too small for {', '.join(absent)} with max_factors={most}.")
+    if constant.any():
+        notes.append(f"These series are constant: {listing(table.get_index('entity')[constant])}.")
+    if missing := np.isnan(values).mean():
+        notes.append(f"{missing:.1%} of the cells are missing; ER, GR and ED read them as zero.")
+    return FactorSelection.from_criteria(found, tuple(notes))

@@ -1,0 +1,121 @@
+"""Wald tests of linear restrictions on any result."""
+
+import ast
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from econfactor._errors import SpecificationError, listing, suggestion
+from econfactor._inference.base import Covariance, Inference
+from econfactor._inference.resampling import Resampling
+from econfactor._numerics.arrays import Array
+from econfactor._numerics.least_squares import orthonormal_basis
+from econfactor._results.hypothesis import Test
+from econfactor._results.result import Result
+
+
+def wald(result: Result, restrictions: str | Sequence[str]) -> Test:
+    """Test linear restrictions jointly, under the result's own inference.
+
+    Write terms as the summary prints them: "x1 = x2", "log(k) + log(l) = 1, x = 0",
+    "x1 = x2 = 0", or a list of such. A term alone means that it is zero.
+    """
+    texts = [restrictions] if isinstance(restrictions, str) else list(restrictions)
+    if not texts or not all(isinstance(text, str) and text.strip() for text in texts):
+        raise SpecificationError(f"Give restrictions such as 'x1 = x2', not {restrictions!r}.")
+    terms = list(result.estimate.terms)
+    if not terms:
+        raise SpecificationError(f"{result.model_name} has no parameters to test.")
+    lines = _independent(np.vstack([_parse(text, terms) for text in texts]))
+    used = lines[:, :-1].any(axis=0)
+    weights, full = lines[:, :-1][:, used], _joint_covariance(result, len(lines))
+    if (lacking := used & ~np.isfinite(np.diag(full.matrix))).any():
+        raise SpecificationError(f"{listing(np.array(terms)[lacking])} has no standard error.")
+    df = np.broadcast_to(full.df, len(terms))[used].min()
+    if full.hotelling and len(lines) > df:
+        raise SpecificationError(
+            f"{df:g} degrees of freedom are too few to test {len(lines)} restrictions at once."
+        )
+    return Test.wald(
+        weights @ result.estimate.params[used] + lines[:, -1],
+        replace(full, matrix=weights @ full.matrix[np.ix_(used, used)] @ weights.T, df=df),
+        name="Wald",
+        null=", ".join(text if "=" in text else f"{text} = 0" for text in texts),
+        details={"covariance": full.name},
+    )
+
+
+def _joint_covariance(result: Result, restrictions: int) -> Covariance:
+    inference = result.inference
+    if result.covariance is None:
+        raise SpecificationError(f"{result.model_name} has no standard errors to test with.")
+    recomputable = isinstance(inference, Inference) and not isinstance(inference, Resampling)
+    if recomputable and result.scores is not None:
+        return inference.joint_covariance(result.scores, restrictions)
+    return result.covariance
+
+
+def _independent(lines: Array) -> Array:
+    """The restrictions less those that follow from earlier ones."""
+    kept: list[int] = []
+    for j in range(len(lines)):
+        trial = lines[[*kept, j]].T
+        if orthonormal_basis(trial[:-1]).shape[1] > len(kept):
+            kept.append(j)
+        elif orthonormal_basis(trial).shape[1] > len(kept):
+            raise SpecificationError("The restrictions contradict one another.")
+    if not kept:
+        raise SpecificationError("The restrictions hold for any estimates, so there is no test.")
+    return lines[kept]
+
+
+def _parse(text: str, terms: list[str]) -> Array:
+    """Lines (r, c) that stand for r'b + c = 0."""
+    # Terms such as `kappa[slope,level]` are not Python, so each gets a stand-in first.
+    longest_first = sorted(range(len(terms)), key=lambda j: -len(terms[j]))
+    spellings = (
+        r"\s*".join(map(re.escape, re.findall(r"\w+|\S", terms[j]))) for j in longest_first
+    )
+    names = "|".join(f"(?P<_{j}_>{s})" for j, s in zip(longest_first, spellings, strict=True))
+    code = re.sub(rf"(?<![\w.])`?(?:{names})`?(?![\w.(\[])", lambda m: str(m.lastgroup), text)
+    try:
+        tree = ast.parse(re.sub(r"(?<![<>!=])=+", "==", code).strip(), mode="eval").body
+    except SyntaxError:
+        raise SpecificationError(
+            f"Cannot read the restriction '{text}'. The terms are {listing(terms, 20)}."
+        ) from None
+    lines = []
+    for node in tree.elts if isinstance(tree, ast.Tuple) else [tree]:
+        if isinstance(node, ast.Compare) and all(isinstance(op, ast.Eq) for op in node.ops):
+            sides = [_linear(side, terms) for side in (node.left, *node.comparators)]
+            lines += [left - right for left, right in pairwise(sides)]
+        else:
+            lines.append(_linear(node, terms))
+    return np.array(lines)
+
+
+def _linear(node: ast.expr, terms: list[str]) -> Array:
+    """An expression's weight on each term, and then its constant."""
+    unit = np.eye(len(terms) + 1)
+    match node:
+        case ast.Constant(value=int() | float() as value) if np.isfinite(value):
+            return value * unit[-1]
+        case ast.Name(id=name) if re.fullmatch(r"_\d+_", name):
+            return unit[int(name[1:-1])]
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
+            return _linear(node.operand, terms) * (-1 if isinstance(node.op, ast.USub) else 1)
+        case ast.BinOp(op=op):
+            left, right = _linear(node.left, terms), _linear(node.right, terms)
+            if isinstance(op, ast.Add | ast.Sub):
+                return left + right if isinstance(op, ast.Add) else left - right
+            if isinstance(op, ast.Mult) and not (left[:-1].any() and right[:-1].any()):
+                return left * right[-1] if left[:-1].any() else right * left[-1]
+            if isinstance(op, ast.Div) and right[-1] and not right[:-1].any():
+                return left / right[-1]
+    text = re.sub(r"\b_(\d+)_\b", lambda found: terms[int(found[1])], ast.unparse(node))
+    if isinstance(node, ast.Name | ast.Call | ast.Subscript):
+        raise SpecificationError(f"The result has no term '{text}'. {suggestion(text, terms)}")
+    raise SpecificationError(f"'{text}' is not a linear equality in the terms.")
