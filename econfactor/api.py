@@ -2,6 +2,7 @@
 
 import pluggy
 
+from econfactor._data.calendar import as_dates
 from econfactor._data.design import Design
 from econfactor._data.dropped import Dropped
 from econfactor._data.formula import INTERCEPT
@@ -33,8 +34,10 @@ from econfactor._model.panel_model import PanelModel
 from econfactor._numerics.arrays import Array, group_means, group_sums
 from econfactor._numerics.components import Components, factor_signs, principal_components
 from econfactor._numerics.criteria import (
+    EIGENVALUE_CRITERIA,
     INFORMATION_CRITERIA,
     default_max_factors,
+    eigenvalue_criterion,
     information_criterion,
 )
 from econfactor._numerics.effects import EFFECTS, count_effects, remove_effects
@@ -62,6 +65,7 @@ hookimpl = pluggy.HookimplMarker("econfactor")
 
 __all__ = [
     "EFFECTS",
+    "EIGENVALUE_CRITERIA",
     "INFORMATION_CRITERIA",
     "INTERCEPT",
     "Array",
@@ -95,6 +99,7 @@ __all__ = [
     "Summary",
     "Table",
     "Test",
+    "as_dates",
     "as_panel",
     "check_choice",
     "check_count",
@@ -104,6 +109,7 @@ __all__ = [
     "default_cosine_terms",
     "default_lags",
     "default_max_factors",
+    "eigenvalue_criterion",
     "factor_signs",
     "group_codes",
     "group_means",

@@ -118,7 +118,7 @@ def _infer_frequency(dates: pd.DatetimeIndex) -> str:
         return next(name for name, months in _MONTHS.items() if step % months == 0)
     _refuse_mixed_month_ends(dates, day, month_steps)
     if np.median(steps) <= 4:
-        return "daily" if np.mean(dates.dayofweek >= 5) > 0.1 else "business"
+        return "daily" if np.mean(dates.day_of_week >= 5) > 0.1 else "business"
     same_weekday = np.bincount(days % 7).max() >= 0.7 * len(days)
     weeks = np.diff(_periods(dates, "weekly"))
     return "weekly" if same_weekday and weeks.min() == 1 and np.median(weeks) < 2 else "irregular"

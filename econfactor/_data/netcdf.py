@@ -98,7 +98,7 @@ def _encode_dataset(dataset: xr.Dataset) -> xr.Dataset:
     }
     variables, recipes = {}, {}
     for name, variable in dataset.variables.items():
-        source = dataset.indexes.get(name, variable.values)
+        source = variable.to_index() if name in dataset.indexes else variable.values
         values, recipe, hints = _encode_values(source)
         dims = [names[dim] for dim in variable.dims]
         variables[names[name]] = xr.Variable(dims, values, hints, {"_FillValue": None})

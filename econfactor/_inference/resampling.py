@@ -22,5 +22,8 @@ class Resampling(Inference):
     def resample(self, result: Any, panel: Panel, refit: Refit) -> Covariance:
         """The covariance of `result.params` over results that `refit` makes from new panels."""
 
+    def objection(self, scores: Scores) -> str | None:
+        return "it gives the covariance of a model's parameters only"
+
     def covariance(self, scores: Scores) -> Covariance:
-        raise SpecificationError(f"{self!r} gives the covariance of a model's parameters only.")
+        raise SpecificationError(f"{self!r} does not apply: {self.objection(scores)}.")

@@ -32,7 +32,7 @@ def small_sample(scores: Scores, debiased: bool, forgiven: int = 0) -> tuple[flo
     if scores.df_resid is None:
         return 1.0, np.inf
     if debiased:
-        return n / (scores.df_resid + forgiven), scores.df_resid
+        return scores.small_sample or n / (scores.df_resid + forgiven), scores.df_resid
     return n / (n - sum(scores.effects.values()) + forgiven), np.inf
 
 

@@ -22,8 +22,9 @@ class Scores:
     the parameters. A parameter that has no standard error has NaN in its column.
 
     `classical` is the covariance that the estimator was published with. `df_resid` sets the
-    small-sample factor n / df_resid and the t distribution; None means neither. `effects` counts
-    the additive effects, by "entity" and "time", that `df_resid` has been charged for.
+    small-sample factor n / df_resid and the t distribution; None means neither. Where the
+    lines are sums of rows, `small_sample` may give the factor instead. `effects` counts the
+    additive effects, by "entity" and "time", that `df_resid` has been charged for.
     `extras` carries arrays for inference objects that need more than the scores.
     """
 
@@ -35,6 +36,7 @@ class Scores:
     classical: Array | None = None
     classical_name: str = "homoskedastic"
     df_resid: float | None = None
+    small_sample: float | None = None
     effects: Mapping[str, int] = field(default_factory=dict)
     extras: Mapping[str, Array] = field(default_factory=dict)
 

@@ -17,7 +17,15 @@ from econfactor._results.estimate import Estimate
 from econfactor._results.hypothesis import Test
 
 _ESTIMATE_FIELDS = ("statistics", "details", "notes", "converged", "stop_reason")
-_SCORE_FIELDS = ("level", "jacobian", "classical", "classical_name", "df_resid", "effects")
+_SCORE_FIELDS = (
+    "level",
+    "jacobian",
+    "classical",
+    "classical_name",
+    "df_resid",
+    "small_sample",
+    "effects",
+)
 
 
 def save_result(result: Any, path: str | PathLike[str]) -> None:

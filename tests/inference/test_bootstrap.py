@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+
+import econfactor as ef
+from econfactor import api
+from econfactor._data.resample import draw_entities, draw_periods
+from econfactor.inference import Bootstrap, Clustered
+from tests.estimators import LeastSquares
+from tests.samples import small_panel
+
+
+@pytest.mark.parametrize(
+    ("bootstrap", "sandwich"),
+    [
+        (Bootstrap("entity"), Clustered("entity")),
+        (Bootstrap("wild"), Clustered("entity")),
+        (Bootstrap("wild", by="time"), Clustered("time")),
+        (Bootstrap("block", block_length=1), Clustered("time")),
+    ],
+    ids=repr,
+)
+def test_the_bootstrap_agrees_with_its_sandwich(bootstrap, sandwich):
+    panel = small_panel(n=40, t=40, missing=0.1)
+    result = LeastSquares("diff(y) ~ diff(x) + lag(z)", inference=sandwich).fit(panel)
+    drawn = result.with_inference(bootstrap.clone(replications=250), panel=panel)
+    np.testing.assert_allclose(drawn.std_errors, result.std_errors, rtol=0.15)
+    assert (abs(drawn.bootstrap_draws.mean() - result.params) < 0.3 * result.std_errors).all()
+    assert drawn.params.equals(result.params)
+
+
+def test_draws_copy_whole_entities_and_periods():
+    panel = small_panel(missing=0.3)
+    drawn = np.array([3, 4, 4, 0])
+    np.testing.assert_array_equal(draw_entities(panel, drawn)["y"], panel["y"][drawn])
+    by_time = draw_periods(panel, drawn)
+    np.testing.assert_array_equal(by_time["y"], panel["y"][:, drawn])
+    lagged = by_time.assign(past="lag(market)")["past"]
+    np.testing.assert_array_equal(lagged, [np.nan, panel["market"][3], np.nan, np.nan])
+
+
+class Fickle(api.Model):
+    """One principal component, turned over whenever the first value is negative."""
+
+    def fit(self, panel):
+        values = panel["y"].values
+        found, sign = api.principal_components(values, 1), np.sign(values[0, 0])
+        arrays = {
+            "factors": (("time", "factor"), sign * found.factors),
+            "loadings": (("entity", "factor"), sign * found.loadings),
+        }
+        estimate = api.Estimate(
+            sign * found.loadings.mean(axis=0), ["F1"], panel.rows, arrays=arrays
+        )
+        return self.make_result(estimate, panel)
+
+
+@pytest.mark.parametrize("method", ["entity", "block"])
+def test_factor_signs_are_aligned(method):
+    rng = np.random.default_rng(0)
+    factor = np.r_[0, rng.normal(size=39)]
+    panel = ef.Panel.from_arrays({"y": factor + 0.2 * rng.normal(size=(20, 40))})
+    result = Fickle().fit(panel).with_inference(Bootstrap(method, replications=30), panel=panel)
+    assert (np.sign(result.bootstrap_draws) == np.sign(result.params)).all(axis=None)
+
+
+def test_a_seed_fixes_the_numbers_and_the_result_saves(tmp_path):
+    panel = small_panel()
+
+    def fit(**options):
+        return ef.models.MeanGroup("y ~ x", inference=Bootstrap(replications=12, **options)).fit(
+            panel
+        )
+
+    first = fit(checkpoint=str(tmp_path / "draws"))
+    assert first.cov.equals(fit(n_jobs=2).cov)
+    assert first.cov.equals(fit(checkpoint=str(tmp_path / "draws")).cov)
+    assert not first.cov.equals(fit(seed=1).cov)
+    first.save(tmp_path / "fit.nc")
+    assert ef.load(tmp_path / "fit.nc").bootstrap_draws.equals(first.bootstrap_draws)
+    assert "bootstrap (by entity, 12 draws)" in str(first.summary())
+
+
+def test_failed_draws_are_counted():
+    panel = small_panel().assign(rare="(bond == 'b00') * z")
+    result = LeastSquares("y ~ x + rare", inference=Bootstrap(replications=30)).fit(panel)
+    assert f"{30 - len(result.bootstrap_draws)} of 30 bootstrap draws failed" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "message"),
+    [
+        ("MeanGroup", "wild", "Use 'entity'"),
+        ("FamaMacBeth", "entity", "Use 'block'"),
+        ("PooledOLS", "parametric", "'wild'"),
+    ],
+)
+def test_a_method_that_misses_the_source_of_error_is_refused(name, method, message):
+    with pytest.raises(ef.SpecificationError, match=message):
+        getattr(ef.models, name)("y ~ x", inference=Bootstrap(method)).fit(small_panel())
+
+
+def test_the_panel_must_be_given_and_be_the_right_one():
+    result = LeastSquares("y ~ x").fit(small_panel())
+    with pytest.raises(ef.SpecificationError, match="panel="):
+        result.with_inference(Bootstrap())
+    with pytest.raises(ef.DataError, match="not the fitted panel"):
+        result.with_inference(Bootstrap(), panel=small_panel(n=5))

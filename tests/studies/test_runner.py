@@ -1,0 +1,147 @@
+import os
+import signal
+from functools import partial
+from pathlib import Path
+
+import joblib
+import pytest
+import threadpoolctl
+
+import econfactor as ef
+from econfactor._runner import run
+from tests.estimators import LeastSquares
+from tests.samples import random_walks, regression_design, small_panel
+
+MODELS = {"ols": LeastSquares("y ~ x"), "bad": LeastSquares("y ~ nothing")}
+
+
+def all_studies(**options):
+    """The numbers of each kind of study."""
+    panel, walks = small_panel(), ef.Panel.from_wide({"level": random_walks()})
+    bootstrap = ef.inference.Bootstrap(replications=8, **options)
+    return [
+        ef.monte_carlo(MODELS, regression_design, 20, **options).dataset,
+        ef.rolling(MODELS["ols"], panel, 10, **options).params,
+        ef.compare(MODELS, panel, **options).std_errors,
+        ef.backtest(ef.models.RandomWalk(), walks, walks.times[20:], [1, 4], **options).dataset,
+        MODELS["ols"].clone(inference=bootstrap).fit(panel).cov,
+    ]
+
+
+def assert_equal(first, second):
+    assert all(a.equals(b) for a, b in zip(first, second, strict=True))
+
+
+def test_the_numbers_do_not_depend_on_n_jobs(capfd):
+    assert_equal(all_studies(), all_studies(n_jobs=2))
+    assert capfd.readouterr() == ("", "")
+
+
+def blas_threads(_):
+    return {
+        pool["num_threads"]
+        for pool in threadpoolctl.threadpool_info()
+        if pool["user_api"] == "blas"
+    }
+
+
+def test_each_task_has_one_blas_thread():
+    with threadpoolctl.threadpool_limits(2):
+        assert run(blas_threads, [0], label="") == [{1}]
+        assert blas_threads(0) == {2}
+
+
+def fatal_design(marker, rng):
+    """Kills its process, once, about a third of the way through."""
+    if rng.bit_generator.seed_seq.spawn_key == (7,) and not marker.exists():
+        marker.touch()
+        os.kill(os.getpid(), signal.SIGKILL)
+    return regression_design(rng)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs SIGKILL")
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_a_dask_cluster_gives_the_serial_numbers_even_when_a_worker_dies(tmp_path):
+    from distributed import Client, LocalCluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            processes=True,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            worker_dashboard_address="127.0.0.1:0",
+            dashboard=False,
+            env={
+                "PYTHONPATH": os.pathsep.join(
+                    [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH", "")]
+                )
+            },
+            **local,
+        ) as cluster,
+        Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        on_cluster = all_studies()
+        survivor = ef.monte_carlo(MODELS, partial(fatal_design, tmp_path / "killed"), 20)
+    serial = all_studies()
+    assert (tmp_path / "killed").exists()
+    assert_equal([*on_cluster, survivor.dataset], [*serial, serial[0]])
+
+
+def test_a_killed_study_resumes_without_redoing_work(tmp_path):
+    calls, allowed = [], 13
+
+    def design(rng):
+        calls.append(1)
+        if len(calls) > allowed:
+            raise KeyboardInterrupt
+        return regression_design(rng)
+
+    with pytest.raises(KeyboardInterrupt):
+        ef.monte_carlo(MODELS, design, 20, checkpoint=tmp_path)
+    with (tmp_path / "finished.jsonl").open("a") as log:
+        log.write('\n[12, {"dict": [["ol')
+    calls, allowed = [], 99
+    resumed = ef.monte_carlo(MODELS, design, 20, checkpoint=tmp_path)
+    whole = ef.monte_carlo(MODELS, regression_design, 20)
+    assert len(calls) == 1 + 8
+    assert_equal([resumed.dataset, resumed.failures], [whole.dataset, whole.failures])
+
+
+def test_every_study_resumes_from_its_checkpoint(tmp_path, monkeypatch):
+    panel, walks = small_panel(), ef.Panel.from_wide({"level": random_walks()})
+
+    def studies():
+        return [
+            ef.rolling(MODELS["ols"], panel, 10, checkpoint=tmp_path / "a").params,
+            ef.compare(MODELS, panel, checkpoint=tmp_path / "b").params,
+            ef.backtest(
+                ef.models.RandomWalk(), walks, walks.times[40:], checkpoint=tmp_path / "c"
+            ).rmse,
+        ]
+
+    first = studies()
+    monkeypatch.setattr(ef.Model, "make_result", None)
+    assert_equal(first, studies())
+
+
+@pytest.mark.parametrize(
+    ("change", "part"),
+    [
+        ({"seed": 1}, "seed"),
+        ({"models": MODELS["ols"]}, "models"),
+        ({"design": partial(regression_design, n=9)}, "design"),
+    ],
+)
+def test_the_checkpoint_of_another_study_is_refused(change, part, tmp_path):
+    study = {
+        "models": MODELS,
+        "design": regression_design,
+        "replications": 2,
+        "checkpoint": tmp_path,
+    }
+    ef.monte_carlo(**study)
+    with pytest.raises(ef.SpecificationError, match=f"different study.*'{part}'"):
+        ef.monte_carlo(**study | change)
