@@ -19,7 +19,7 @@ from econfactor._errors import (
     suggestion,
 )
 from econfactor._inference.base import Covariance, Inference, critical_value
-from econfactor._inference.labels import group_codes
+from econfactor._inference.labels import group_codes, values_on
 from econfactor._inference.sandwiches import (
     Classical,
     Clustered,
@@ -36,8 +36,10 @@ from econfactor._numerics.components import Components, factor_signs, principal_
 from econfactor._numerics.criteria import (
     EIGENVALUE_CRITERIA,
     INFORMATION_CRITERIA,
+    FactorCriteria,
     default_max_factors,
     eigenvalue_criterion,
+    factor_criteria,
     information_criterion,
 )
 from econfactor._numerics.effects import EFFECTS, count_effects, remove_effects
@@ -60,6 +62,8 @@ from econfactor._results.hypothesis import Test
 from econfactor._results.plots import Axes, Figure, Plottable, stacked_axes, time_axis
 from econfactor._results.result import Result
 from econfactor._results.tables import Summary, Table
+from econfactor.diagnostics._entities import EntityFits, entity_regressions
+from econfactor.diagnostics._homogeneity import homogeneity_tests
 
 hookimpl = pluggy.HookimplMarker("econfactor")
 
@@ -79,8 +83,10 @@ __all__ = [
     "Design",
     "DriscollKraay",
     "Dropped",
+    "EntityFits",
     "EqualWeightedCosine",
     "Estimate",
+    "FactorCriteria",
     "Figure",
     "Forecast",
     "GroupFits",
@@ -110,11 +116,14 @@ __all__ = [
     "default_lags",
     "default_max_factors",
     "eigenvalue_criterion",
+    "entity_regressions",
+    "factor_criteria",
     "factor_signs",
     "group_codes",
     "group_means",
     "group_sums",
     "grouped_least_squares",
+    "homogeneity_tests",
     "hookimpl",
     "information_criterion",
     "kernel_covariance",
@@ -128,4 +137,5 @@ __all__ = [
     "stacked_axes",
     "suggestion",
     "time_axis",
+    "values_on",
 ]

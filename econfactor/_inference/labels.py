@@ -24,6 +24,11 @@ def places_in(panel: Panel, rows: Rows) -> Array:
     return places
 
 
+def values_on(rows: Rows, panel: Panel, expression: str) -> Array:
+    """A variable or expression of `panel` on the rows of a fit's sample."""
+    return panel.evaluate(expression)[places_in(panel, rows)]
+
+
 def group_codes(name: str, scores: Scores, panel: Panel | None) -> Array:
     """Codes 0, 1, ... for the values of the variable `name`, one for each line of the scores."""
     if panel is None:
@@ -31,7 +36,7 @@ def group_codes(name: str, scores: Scores, panel: Panel | None) -> Array:
             f"A saved result does not hold the variable '{name}'. Pass the data as panel=."
         )
     rows = scores.rows
-    codes = pd.factorize(panel.evaluate(name)[places_in(panel, rows)])[0]
+    codes = pd.factorize(values_on(rows, panel, name))[0]
     if (missing := np.flatnonzero(codes < 0)).size:
         raise DataError(
             f"The cluster label '{name}' is missing in {missing.size:,} of the rows, the first "

@@ -18,7 +18,7 @@ from econfactor._data.panel import Panel, as_panel
 from econfactor._data.rows import Rows
 from econfactor._errors import SpecificationError, label_text, suggestion
 from econfactor._inference.base import Covariance, Inference
-from econfactor._inference.labels import places_in
+from econfactor._inference.labels import values_on
 from econfactor._inference.resampling import Resampling
 from econfactor._inference.sandwiches import check_pairing
 from econfactor._inference.scores import Scores
@@ -214,7 +214,7 @@ class Result(plots.Plottable):
             raise SpecificationError(
                 f"A saved result does not hold '{expression}'. Pass the data as panel=."
             )
-        return data.evaluate(expression)[places_in(data, self.rows)]
+        return values_on(self.rows, data, expression)
 
     @cached_property
     def _arrays(self) -> dict[str, tuple[tuple[str, ...], Array]]:

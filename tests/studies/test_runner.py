@@ -1,9 +1,9 @@
 import os
 import signal
 from functools import partial
-from pathlib import Path
 
 import joblib
+import psutil
 import pytest
 import threadpoolctl
 
@@ -51,6 +51,12 @@ def test_each_task_has_one_blas_thread():
         assert blas_threads(0) == {2}
 
 
+def listening_addresses():
+    processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
+    sockets = [socket for process in processes for socket in process.net_connections()]
+    return {socket.laddr.ip for socket in sockets if socket.status == psutil.CONN_LISTEN}
+
+
 def fatal_design(marker, rng):
     """Kills its process, once, about a third of the way through."""
     if rng.bit_generator.seed_seq.spawn_key == (7,) and not marker.exists():
@@ -64,25 +70,13 @@ def fatal_design(marker, rng):
 def test_a_dask_cluster_gives_the_serial_numbers_even_when_a_worker_dies(tmp_path):
     from distributed import Client, LocalCluster
 
-    local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
     with (
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            processes=True,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            worker_dashboard_address="127.0.0.1:0",
-            dashboard=False,
-            env={
-                "PYTHONPATH": os.pathsep.join(
-                    [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH", "")]
-                )
-            },
-            **local,
-        ) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
         Client(cluster),
         joblib.parallel_config(backend="dask"),
     ):
+        assert listening_addresses() == {"127.0.0.1"}
         on_cluster = all_studies()
         survivor = ef.monte_carlo(MODELS, partial(fatal_design, tmp_path / "killed"), 20)
     serial = all_studies()
