@@ -2,16 +2,16 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from econfactor._errors import DataError, SpecificationError, label_text, listing
+from econfactor._errors import DataError, label_text, listing
 from econfactor._numerics.arrays import Array
+from econfactor.bonds._columns import Column, as_maturities
 
 _NAMES = ["BETA0", "BETA1", "BETA2", "TAU1", "BETA3", "TAU2"]
 _MISSING = -999.99  # the Federal Reserve's code
 
 
-def svensson_yields(parameters: pd.DataFrame, maturities: ArrayLike) -> pd.DataFrame:
+def svensson_yields(parameters: pd.DataFrame, maturities: Column) -> pd.DataFrame:
     """Continuously compounded zero yields by date and maturity, in the units of the betas.
 
     Args:
@@ -20,9 +20,7 @@ def svensson_yields(parameters: pd.DataFrame, maturities: ArrayLike) -> pd.DataF
             is Nelson-Siegel. A date that lacks any other parameter gives NaN.
         maturities: In years. Zero gives the instantaneous short rate.
     """
-    years = np.atleast_1d(np.asarray(maturities, dtype=float))
-    if years.ndim != 1 or not (np.isfinite(years) & (years >= 0)).all():
-        raise SpecificationError("maturities must be a list of years, none negative or missing.")
+    years = as_maturities(maturities)
     beta0, beta1, beta2, tau1, beta3, tau2 = _columns(parameters)
     slope, hump = _loadings(years / tau1)
     nelson_siegel = (beta3 == 0) | (np.isnan(beta3) & np.isnan(tau2))

@@ -1,0 +1,220 @@
+"""Zero curves by date: bootstrapped from par yields, and read at any maturity."""
+
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from econfactor._errors import DataError, SpecificationError, check_choice, check_count, listing
+from econfactor._numerics.arrays import Array
+from econfactor.bonds._columns import Column, Layout, as_dates, as_maturities, as_numbers
+from econfactor.bonds._schedule import FREQUENCIES
+
+_PER_UNIT = {"decimal": 1.0, "percent": 100.0, "bp": 10_000.0}
+
+
+class ZeroCurves:
+    """A zero curve for each date, read at any maturity.
+
+    Forward rates are linear between neighbouring maturities and flat beyond a date's longest.
+    Every rate that comes out is a decimal.
+
+    Args:
+        yields: Continuously compounded zero yields, with a row for each date and maturities in
+            years as columns. Gaps are interpolated; an empty row is a holiday.
+        units: "percent", "decimal" or "bp".
+        max_age: For how many days a curve stands in for later dates that have none.
+        check_units: Whether to refuse yields that look implausible in their units.
+    """
+
+    def __init__(
+        self, yields: pd.DataFrame, *, units: str, max_age: int = 7, check_units: bool = True
+    ) -> None:
+        self._max_age = check_count("max_age", max_age)
+        self._dates, years, rates = _read(yields, units, check_units)
+        self._knots = np.append(0.0, years)
+        logs = np.column_stack([np.zeros(len(rates)), rates * years])
+        for rows, known in _gap_patterns(logs):
+            if not known.all():
+                pieces = _LinearForwards(self._knots[known], logs[np.ix_(rows, known)])
+                logs[rows] = pieces.integral(np.arange(len(rows))[:, None], self._knots)
+        self._forwards = _LinearForwards(self._knots, logs)
+
+    @classmethod
+    def from_par_yields(
+        cls,
+        yields: pd.DataFrame,
+        *,
+        units: str,
+        frequency: int = 2,
+        max_age: int = 7,
+        check_units: bool = True,
+    ) -> Self:
+        """Bootstrap zero curves from par yields, such as the Treasury's constant maturities.
+
+        A natural cubic spline gives the par yield at every coupon date, `frequency` times a year.
+        A maturity within the first coupon period is a bill that earns simple interest.
+        The other arguments are those of the class.
+        """
+        check_choice("frequency", frequency, FREQUENCIES)
+        dates, years, par = _read(yields, units, check_units)
+        bills = years < 1 / frequency - 1e-9
+        grid = np.arange(1, np.ceil(years[-1] * frequency - 1e-9) + 1) / frequency
+        discounts = np.column_stack(
+            [
+                1 / (1 + par[:, bills] * years[bills]),
+                _bootstrap(_spline_through(years, par, grid) / frequency),
+            ]
+        )
+        maturities = np.append(years[bills], grid)
+        if (discounts <= 0).any():
+            row, column = np.argwhere(discounts <= 0)[0]
+            raise DataError(
+                f"The par yields of {dates[row]} imply a discount factor that is not positive at "
+                f"{maturities[column]:g} years. Check that date's yields."
+            )
+        zeros = pd.DataFrame(-np.log(discounts) / maturities, dates, maturities)
+        return cls(zeros, units="decimal", max_age=max_age, check_units=False)
+
+    def yields(self, maturities: Column) -> pd.DataFrame:
+        """Continuously compounded zero yields, by date and maturity in years."""
+        years = as_maturities(maturities)
+        nonzero = np.maximum(years, 1e-12)
+        return self._frame(self._at_every_date(nonzero) / nonzero, years)
+
+    def par_yields(self, maturities: Column, *, frequency: int = 2) -> pd.DataFrame:
+        """The coupon rates of new bonds worth 100, by date and maturity in years."""
+        check_choice("frequency", frequency, FREQUENCIES)
+        years = as_maturities(maturities)
+        par = np.empty((len(self._dates), len(years)))
+        for column, maturity in enumerate(np.maximum(years, 1e-9)):
+            times = np.arange(maturity, 0, -1 / frequency)
+            logs = self._at_every_date(times)
+            annuity = np.exp(-logs) @ np.minimum(times, 1 / frequency)
+            par[:, column] = -np.expm1(-logs[:, 0]) / annuity
+        return self._frame(par, years)
+
+    def discount(self, date: Column, years: Column) -> Column:
+        """The value on each date of 1 paid so many years later."""
+        layout = Layout().including(date=date, years=years)
+        dates, times = layout.flat(as_dates("date", date)), layout.flat(as_numbers("years", years))
+        if (times < 0).any():
+            raise SpecificationError("years must not be negative.")
+        known = ~np.isnat(dates) & np.isfinite(times)
+        factors = np.full(len(times), np.nan)
+        curves = self._locate(dates[known])
+        factors[known] = np.exp(-self._forwards.integral(curves, times[known]))
+        return layout.wrap(factors, "discount")
+
+    def __repr__(self) -> str:
+        return (
+            f"<ZeroCurves: {len(self._dates):,} dates from {self._dates[0]} to {self._dates[-1]}, "
+            f"out to {self._knots[-1]:g} years>"
+        )
+
+    def _locate(self, dates: Array) -> Array:
+        """The latest curve on or before each date: never one from the future."""
+        curves = np.searchsorted(self._dates, dates, side="right") - 1
+        lacking = (curves < 0) | ((dates - self._dates[curves]).astype(int) > self._max_age)
+        if lacking.any():
+            raise DataError(
+                f"There is no curve on {listing(np.unique(dates[lacking]), 3)} or in the "
+                f"{self._max_age} days before. Add those dates to the curves, or raise max_age."
+            )
+        return curves
+
+    def _at_every_date(self, years: Array) -> Array:
+        return self._forwards.integral(np.arange(len(self._dates))[:, None], years)
+
+    def _frame(self, values: Array, years: Array) -> pd.DataFrame:
+        dates = pd.DatetimeIndex(self._dates, name="date")
+        return pd.DataFrame(values, dates, pd.Index(years, name="maturity"))
+
+
+class _LinearForwards:
+    """Forward curves that are linear between knots and keep the discount factor at each knot.
+
+    A piece's mean is fixed by its two knots; its slope comes from its neighbours' means.
+    Forcing the pieces to join as well would make them zigzag.
+    """
+
+    def __init__(self, knots: Array, logs: Array) -> None:
+        widths = np.diff(knots)
+        means = np.diff(logs) / widths
+        slopes = np.zeros_like(logs)
+        if len(widths) > 1:
+            slopes[:, :-1] = np.gradient(means, knots[:-1] + widths / 2, axis=1)
+        starts = np.column_stack([means - slopes[:, :-1] * widths / 2, means[:, -1]])
+        self._knots = knots
+        self._terms = logs.ravel(), starts.ravel(), slopes.ravel() / 2
+
+    def integral(self, curves: Array, years: Array) -> Array:
+        """Minus the log discount factor, for curve numbers and maturities that broadcast."""
+        piece = np.searchsorted(self._knots, years, side="right") - 1
+        past, cell = years - self._knots[piece], curves * len(self._knots) + piece
+        constant, linear, quadratic = self._terms
+        return constant[cell] + past * (linear[cell] + past * quadratic[cell])
+
+
+def _bootstrap(coupons: Array) -> Array:
+    """Discount factors at successive coupon dates, from each date's par coupon per period."""
+    discounts, annuity = np.empty_like(coupons), np.zeros(len(coupons))
+    for k, coupon in enumerate(coupons.T):
+        discounts[:, k] = (1 - coupon * annuity) / (1 + coupon)
+        annuity += discounts[:, k]
+    return discounts
+
+
+def _spline_through(years: Array, par: Array, grid: Array) -> Array:
+    """Par yields on the grid, as far as the first point that covers a date's longest maturity."""
+    from scipy.interpolate import CubicSpline
+
+    result = np.full((len(par), len(grid)), np.nan)
+    for rows, known in _gap_patterns(par):
+        x, y = years[known], par[np.ix_(rows, known)]
+        reach = np.searchsorted(grid, x[-1] - 1e-9) + 1
+        if len(x) > 1:
+            y = CubicSpline(x, y, axis=1, bc_type="natural")(grid[:reach].clip(x[0], x[-1]))
+        result[rows, :reach] = y
+    return result
+
+
+def _gap_patterns(values: Array) -> Iterator[tuple[Array, Array]]:
+    """The rows that lack the same columns, with a mask of the columns that they have."""
+    patterns, codes = np.unique(~np.isnan(values), axis=0, return_inverse=True)
+    for code, known in enumerate(patterns):
+        yield np.flatnonzero(codes == code), known
+
+
+def _read(yields: pd.DataFrame, units: str, check_units: bool) -> tuple[Array, Array, Array]:
+    """Sorted dates, sorted maturities and decimal rates, without the empty rows."""
+    check_choice("units", units, _PER_UNIT)
+    if not isinstance(yields, pd.DataFrame):
+        raise DataError("yields must be a DataFrame of dates by maturities in years.")
+    dates = as_dates("the index of yields", yields.index)
+    years = pd.to_numeric(np.asarray(yields.columns), errors="coerce").astype(float)
+    if not ((years > 0) & (years <= 100)).all() or len(set(years)) < len(years):
+        raise DataError(
+            "The columns of yields must be distinct maturities in years, above 0 and at most 100, "
+            f"not {listing(yields.columns, 20)}."
+        )
+    if (bad := np.isnat(dates) | pd.Index(dates).duplicated()).any():
+        raise DataError(f"Each curve needs a date of its own; see {listing(dates[bad], 3)}.")
+    rates = as_numbers("yields", yields) / _PER_UNIT[units]
+    if np.isinf(rates).any() or np.isnan(rates).all():
+        raise DataError("yields must hold at least one number, and none that is infinite.")
+    if check_units:
+        _check_units(rates, units)
+    rows, columns = np.argsort(dates), np.argsort(years)
+    rows = rows[~np.isnan(rates[rows]).all(axis=1)]
+    return dates[rows], years[columns], rates[np.ix_(rows, columns)]
+
+
+def _check_units(rates: Array, units: str) -> None:
+    largest = np.nanmax(np.abs(rates))
+    if largest > 1 or (units != "decimal" and 0 < largest < 0.002):
+        raise DataError(
+            f"Read as {units}, the largest yield is {100 * largest:.3g}% a year. Check the units "
+            "and any code for missing values, or pass check_units=False."
+        )
