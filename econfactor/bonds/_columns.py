@@ -161,3 +161,10 @@ def count_unsolved(unsolved: Array, layout: Layout, problem: str, causes: str) -
             ConvergenceWarning,
             stacklevel=3,
         )
+
+
+def warn_percent(name: str, values: Array, limit: float = 1.0, stacklevel: int = 3) -> None:
+    """Warn if most of a column is too large for decimals. A few rows may well be."""
+    if (values > limit).sum() > (values <= limit).sum():
+        message = f"Most of '{name}' is above {limit:.0%}. It must be decimal: 5% is 0.05."
+        warnings.warn(message, stacklevel=stacklevel)

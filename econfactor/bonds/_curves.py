@@ -11,7 +11,7 @@ from econfactor._numerics.arrays import Array
 from econfactor.bonds._columns import Column, Layout, as_dates, as_maturities, as_numbers
 from econfactor.bonds._schedule import FREQUENCIES
 
-_PER_UNIT = {"decimal": 1.0, "percent": 100.0, "bp": 10_000.0}
+PER_UNIT = {"decimal": 1.0, "percent": 100.0, "bp": 10_000.0}
 
 
 class ZeroCurves:
@@ -189,7 +189,7 @@ def _gap_patterns(values: Array) -> Iterator[tuple[Array, Array]]:
 
 def _read(yields: pd.DataFrame, units: str, check_units: bool) -> tuple[Array, Array, Array]:
     """Sorted dates, sorted maturities and decimal rates, without the empty rows."""
-    check_choice("units", units, _PER_UNIT)
+    check_choice("units", units, PER_UNIT)
     if not isinstance(yields, pd.DataFrame):
         raise DataError("yields must be a DataFrame of dates by maturities in years.")
     dates = as_dates("the index of yields", yields.index)
@@ -201,7 +201,7 @@ def _read(yields: pd.DataFrame, units: str, check_units: bool) -> tuple[Array, A
         )
     if (bad := np.isnat(dates) | pd.Index(dates).duplicated()).any():
         raise DataError(f"Each curve needs a date of its own; see {listing(dates[bad], 3)}.")
-    rates = as_numbers("yields", yields) / _PER_UNIT[units]
+    rates = as_numbers("yields", yields) / PER_UNIT[units]
     if np.isinf(rates).any() or np.isnan(rates).all():
         raise DataError("yields must hold at least one number, and none that is infinite.")
     if check_units:

@@ -1,6 +1,5 @@
 """Prices, yields, durations and returns of fixed-coupon bonds, a whole column at a time."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Self
 
@@ -18,6 +17,7 @@ from econfactor.bonds._columns import (
     count_unsolved,
     positive,
     require_columns,
+    warn_percent,
     years_between,
 )
 from econfactor.bonds._curves import ZeroCurves
@@ -277,10 +277,7 @@ class _Rows:
     def continuous(self, yields: Column) -> Array:
         """Yields that compound with each coupon, as continuously compounded rates."""
         quoted, frequency = self.numbers("yields", yields), self.frequency()
-        if (quoted > 1).sum() > (quoted <= 1).sum():
-            warnings.warn(
-                "Most yields exceed 100%. They must be decimals: 5% is 0.05.", stacklevel=3
-            )
+        warn_percent("yields", quoted, stacklevel=4)
         return frequency * np.log(positive(1 + quoted / frequency))
 
     def unsolved(self, solution: Array, price: Array) -> Array:

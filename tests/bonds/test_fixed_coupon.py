@@ -210,5 +210,5 @@ def test_bad_arguments_are_named():
         BOND.holding_return("2010-02-28", "2010-01-31", 100, 100)
     with pytest.raises(ef.DataError, match="must be ZeroCurves"):
         BOND.synthetic_price("2010-01-31", pd.DataFrame())
-    with pytest.warns(UserWarning, match="must be decimals"):
+    with pytest.warns(UserWarning, match="must be decimal"):
         BOND.price("2010-01-31", 5.2)

@@ -1,0 +1,131 @@
+"""From trades and overlapping databases to one price a bond and month (Nozawa, section 3)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from econfactor._errors import DataError, check_count
+from econfactor.bonds._columns import as_numbers, as_timestamps, require_columns
+from econfactor.bonds._sample import (
+    Ledger,
+    Sample,
+    in_order,
+    month_ends,
+    monthly_table,
+    refuse_unlabelled,
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MergedSample(Sample):
+    """A Sample drawn from several sources.
+
+    Attributes:
+        comparison: Nozawa's Table 10: the mean, percentiles and number of the absolute
+            differences between the prices `used` and those they are `compared` with.
+    """
+
+    comparison: pd.DataFrame
+
+
+def month_end_prices(
+    trades: pd.DataFrame,
+    *,
+    days: int = 5,
+    business_days: bool = False,
+    bond: str = "bond",
+    date: str = "date",
+    price: str = "price",
+) -> Sample:
+    """Each bond's last trade in the last days of each month, as its month-end price.
+
+    Trades that share the last timestamp are averaged, so the order of the rows does not matter.
+    The frame has the bond, the month's last day, the price and the time it was `traded`.
+
+    Args:
+        trades: A row a trade or quote.
+        days: How many days at the end of a month count.
+        business_days: Whether to count only Monday to Friday.
+        bond: The name of the column that identifies the bond.
+        date: The name of the column of dates, or of times.
+        price: The name of the column of prices.
+    """
+    check_count("days", days, 1)
+    require_columns("trades", trades, bond, date, price)
+    refuse_unlabelled("trades", trades, bond, date)
+    times = as_timestamps(date, trades[date])
+    columns = {date: month_ends(times), price: as_numbers(price, trades[price]), "traded": times}
+    ledger = Ledger(trades[[bond]].assign(**columns))
+    ledger.remove("no price", ~np.isfinite(ledger.frame[price]))
+
+    day, last = (ledger.frame[name].to_numpy("datetime64[D]") for name in ("traded", date))
+    days_left = np.busday_count(day, last + 1, weekmask="1111100" if business_days else "1111111")
+    ledger.remove("early in the month", days_left > days)
+
+    latest = ledger.frame.groupby([bond, date], observed=True)["traded"].transform("max")
+    ledger.remove("followed by a later trade", ledger.frame["traded"] < latest)
+
+    ledger.frame = ledger.frame.sort_values([bond, date, price])
+    means = ledger.frame.groupby([bond, date], observed=True)[price].transform("mean")
+    ledger.remove("averaged with a simultaneous trade", ledger.frame.duplicated([bond, date]))
+    frame = ledger.frame.assign(**{price: means[ledger.frame.index]})
+    return Sample(frame.reset_index(drop=True), *ledger.account())
+
+
+def merge_sources(
+    sources: Mapping[str, pd.DataFrame],
+    *,
+    bond: str = "bond",
+    date: str = "date",
+    price: str = "price",
+) -> MergedSample:
+    """For each bond and month, the row of the first source that has a price.
+
+    The frame keeps every column and gains `source`.
+
+    Args:
+        sources: Frames of monthly prices by name, the most trusted first. Rows are matched by
+            calendar month, whatever their day.
+        bond: The name of the column that identifies the bond.
+        date: The name of the column of dates.
+        price: The name of the column of prices.
+    """
+    if not isinstance(sources, Mapping) or not sources:
+        raise DataError("sources must map names to frames of prices, the most trusted first.")
+    tables = [
+        monthly_table(f"source '{name}'", frame, bond, date, price).assign(source=name)
+        for name, frame in sources.items()
+    ]
+    filled = [table for table in tables if len(table)] or tables[:1]
+    if len({pd.api.types.is_numeric_dtype(np.asarray(table[bond])) for table in filled}) > 1:
+        raise DataError(f"'{bond}' holds numbers in one source and text in another.")
+    ledger = Ledger(pd.concat(filled))
+    ledger.remove("no price", ~np.isfinite(ledger.frame[price]))
+
+    rows = ledger.frame
+    best = rows.groupby([bond, date], observed=True)[["source", price]].transform("first")
+    overlaps = pd.DataFrame(
+        {"used": best["source"], "compared": rows["source"], "gap": rows[price] - best[price]}
+    )[rows["source"] != best["source"]]
+    for name in list(sources)[1:]:
+        outranked = overlaps.index[overlaps["compared"] == name]
+        ledger.remove(f"{name}: priced by an earlier source", ledger.frame.index.isin(outranked))
+    comparison = _comparison(overlaps, list(sources))
+    return MergedSample(in_order(ledger.frame, bond, date), *ledger.account(), comparison)
+
+
+def _comparison(overlaps: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Each source against all later ones together, where several overlap it, then against each."""
+    labels, rows = [], []
+    for used in names:
+        own = overlaps[overlaps["used"] == used]
+        groups = [(name, own[own["compared"] == name]) for name in names]
+        groups = [(name, group) for name, group in groups if len(group)]
+        for name, group in [("all", own), *groups] if len(groups) > 1 else groups:
+            gaps = group["gap"].abs()
+            labels.append((used, name))
+            rows.append((gaps.mean(), *gaps.quantile([0.1, 0.5, 0.9]), len(gaps)))
+    index = pd.MultiIndex.from_tuples(labels, names=["used", "compared"])
+    return pd.DataFrame(rows, index, ["mean", "10%", "50%", "90%", "n"])

@@ -1,0 +1,193 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import econfactor as ef
+from econfactor import bonds
+
+MONTHS = pd.date_range("2010-01-31", periods=12, freq="ME")
+CURVES = bonds.ZeroCurves(pd.DataFrame(0.02, MONTHS, [1.0, 10.0]), units="decimal")
+TERMS = {"coupon": 0.06, "issue": "2005-06-15", "maturity": "2020-06-15"}
+
+
+def prices(**paths):
+    """Monthly prices from January 2010; None leaves the month out."""
+    rows = [(b, MONTHS[t], p) for b, path in paths.items() for t, p in enumerate(path)]
+    return pd.DataFrame(
+        [row for row in rows if row[2] is not None], None, ["bond", "date", "price"]
+    )
+
+
+def terms(**changes):
+    return pd.DataFrame([TERMS | change for change in changes.values()], list(changes))
+
+
+def counts(sample, column="removed"):
+    steps = sample.steps
+    assert (steps["left"].diff() == steps["added"] - steps["removed"])[1:].all()
+    assert sample.removed["reason"].value_counts().to_dict() == dict(
+        steps["removed"][steps["removed"] > 0]
+    )
+    return dict(steps[column][steps[column] > 0])
+
+
+def test_month_end_sampling_takes_the_last_trades_of_the_last_five_days():
+    trades = pd.DataFrame(
+        [
+            ("a", "2012-02-24 10:00", 90.0),
+            ("a", "2012-02-25 10:00", 91.0),
+            ("a", "2012-03-26 10:00", 92.0),
+            ("b", "2012-02-29 09:00", 93.0),
+            ("b", "2012-02-29 15:00", 94.0),
+            ("b", "2012-02-29 15:00", 96.0),
+            ("b", "2012-02-29 16:00", np.nan),
+        ],
+        columns=["bond", "date", "price"],
+    )
+    sample = bonds.month_end_prices(trades)
+    assert list(sample.frame["price"]) == [91, 95]
+    assert (sample.frame["date"] == "2012-02-29").all()
+    assert list(counts(sample).values()) == [1, 2, 1, 1]
+    pd.testing.assert_frame_equal(bonds.month_end_prices(trades[::-1]).frame, sample.frame)
+    assert list(bonds.month_end_prices(trades, business_days=True).frame["price"]) == [91, 92, 95]
+
+
+def test_month_end_sampling_of_real_trades_equals_a_loop(data_dir):
+    trades = pd.read_csv(data_dir / "brazil_debentures_daily.csv.gz", parse_dates=["date"])
+    sample = bonds.month_end_prices(trades, bond="bond_id")
+    expected = {}
+    for row in trades.dropna(subset="price").sort_values("date").itertuples():
+        if row.date.days_in_month - row.date.day < 5:
+            expected[row.bond_id, row.date.replace(day=row.date.days_in_month)] = row.price
+    assert sample.frame.set_index(["bond_id", "date"])["price"].to_dict() == expected
+    assert sum(counts(sample).values()) == len(trades) - len(expected)
+
+
+def test_sources_merge_by_priority_and_are_compared_with_the_price_used():
+    mid_month = prices(a=[101, 102, 103]).assign(date=lambda f: f["date"] - pd.Timedelta(days=2))
+    merged = bonds.merge_sources(
+        {
+            "quotes": prices(a=[100, np.nan]),
+            "trades": mid_month,
+            "vendor": prices(a=[97, 99, 98, 96]),
+        }
+    )
+    assert list(merged.frame["price"]) == [100, 102, 103, 96]
+    assert list(merged.frame["source"]) == ["quotes", "trades", "trades", "vendor"]
+    assert list(counts(merged).values()) == [1, 1, 3]
+    assert merged.comparison.T.to_dict("list") == {
+        ("quotes", "all"): [2, pytest.approx(1.2), 2, 2.8, 2],
+        ("quotes", "trades"): [1, 1, 1, 1, 1],
+        ("quotes", "vendor"): [3, 3, 3, 3, 1],
+        ("trades", "vendor"): [4, 3.2, 4, 4.8, 2],
+    }
+    assert bonds.merge_sources({"only": prices(a=[100])}).comparison.empty
+
+
+def test_each_price_filter_removes_and_counts_its_rows():
+    raw = prices(
+        wrong=[100, 1e6, 0.5, np.nan, 100, 100],
+        new=[99, 100],
+        repaid=[100, 100, 100],
+        called=[100],
+        failed=[60, 0.5, 20],
+        unpriced=[70],
+        overdue=[70, 30],
+        stranger=[100],
+    )
+    described = terms(
+        wrong={},
+        new={"issue": "2010-02-10"},
+        repaid={"maturity": "2010-03-15", "default": "2010-05-01", "recovery": 10},
+        called={"maturity": "2010-03-15", "called": True},
+        failed={"default": "2010-02-10", "recovery": 25},
+        unpriced={"default": "2010-02-10", "recovery": 35},
+        overdue={"maturity": "2010-02-15", "default": "2010-02-15"},
+    )
+    sample = bonds.clean_prices(raw, described, CURVES)
+    assert sample.removed.groupby("reason")["bond"].sum().to_dict() == {
+        "no price": "wrong",
+        "no coupon or maturity": "stranger",
+        "before issue": "new",
+        "after the month of default": "failed",
+        "after maturity": "repaid",
+        "price below 1": "wrong",
+        "above the synthetic Treasury": "wrong",
+    }
+    assert counts(sample, "added") == {"recovery price at default": 1, "par at maturity": 1}
+    paths = sample.frame.groupby("bond")["price"].agg(list)
+    assert list(paths[["failed", "unpriced", "overdue"]]) == [[60, 0.5], [70, 35], [70, 30]]
+    assert 1e6 in bonds.clean_prices(raw, described, None).frame["price"].to_numpy()
+
+    last = bonds.monthly_returns(sample.frame, described, CURVES).frame.groupby("bond").nth(-1)
+    last = last.set_index("bond")
+    assert last.loc["repaid", "ret"] == pytest.approx(103 / (100 + 6 * 163 / 360) - 1)
+    assert last.loc["unpriced", "ret"] == pytest.approx(35 / (70 + 6 * 46 / 360) - 1)
+    assert last.loc["overdue", "default_loss"] == pytest.approx(np.log(0.3))
+    assert last.loc[["repaid", "unpriced"], "spread"].isna().all()
+
+
+def test_matrix_prices_stay_only_in_a_month_that_has_no_others():
+    raw = prices(a=[100, 101], b=[102, 103]).assign(modelled=[True, True, False, True])
+    sample = bonds.clean_prices(raw, terms(a={}, b={}), CURVES, matrix="modelled")
+    assert list(sample.removed["price"]) == [100]
+
+
+def test_return_filters_respect_bonds_and_gaps():
+    raw = prices(
+        bouncing=[100, 101, 70, 100, 101],
+        falling=[100, 70, None, 70, 100],
+        quiet=[100, 100, 100, 100, None, 100, 100],
+        stale=[100, 101, 101, 101, 101, 101, 102],
+    )
+    described = terms(bouncing={}, falling={}, quiet={}, stale={})
+    sample = bonds.monthly_returns(raw.sample(frac=1, random_state=0), described, CURVES)
+    assert counts(sample) == {"no price a month before": 6, "bounces back": 2, "stale price": 4}
+    kept = sample.frame.dropna(subset="excess_ret").groupby("bond")["price"].agg(list)
+    assert list(kept) == [[101, 101], [70, 100], [100] * 4, [101, 102]]
+    assert len(sample.frame) == len(raw)
+    unfiltered = bonds.monthly_returns(raw, described, CURVES, bounce=None, max_stale=None)
+    assert counts(unfiltered) == {"no price a month before": 6}
+
+
+def test_monthly_returns_equal_the_bond_arithmetic_under_any_column_names():
+    path = np.random.default_rng(0).uniform(95, 105, 12)
+    names = {"bond": "cusip", "date": "month", "price": "bid"}
+    described = terms(a={}).rename_axis("cusip").reset_index()
+    raw = prices(a=path).astype({"bond": "category"}).rename(columns=names)
+    clean = bonds.clean_prices(raw, described, CURVES, **names).frame
+    frame = bonds.monthly_returns(clean, described, CURVES, **names).frame
+    bond = bonds.FixedCouponBonds(**TERMS)
+    excess = bond.excess_return(MONTHS[:-1], MONTHS[1:], path[:-1], path[1:], CURVES)
+    np.testing.assert_allclose(frame["excess_ret"][1:], excess)
+    np.testing.assert_allclose(frame["spread"], bond.spread(MONTHS, path, CURVES))
+
+
+def test_no_rows_give_no_rows():
+    empty, described = prices(a=[100])[:0], terms(a={})
+    assert bonds.month_end_prices(empty).frame.empty
+    assert bonds.merge_sources({"one": empty, "two": empty}).frame.empty
+    assert bonds.clean_prices(empty, described, CURVES).frame.empty
+    assert bonds.monthly_returns(empty, described, CURVES).frame.empty
+
+
+def test_bad_tables_are_named():
+    good, described = prices(a=[100, 101]), terms(a={})
+    with pytest.raises(ef.DataError, match="'a' has several rows for 2010-01 in source 'x'"):
+        bonds.merge_sources({"x": pd.concat([good, good])})
+    with pytest.raises(ef.DataError, match="numbers in one source and text in another"):
+        bonds.merge_sources({"x": good, "y": good.assign(bond=1)})
+    with pytest.raises(ef.DataError, match=r"no column 'prise' in trades\. Did you mean 'price'"):
+        bonds.month_end_prices(good, price="prise")
+    with pytest.raises(ef.DataError, match="'bond' is missing in 1 rows"):
+        bonds.month_end_prices(good.assign(bond=["a", None]))
+    with pytest.raises(ef.DataError, match="terms has several rows for 'a'"):
+        bonds.clean_prices(good, pd.concat([described, described]), CURVES)
+    with pytest.raises(ef.DataError, match="'called' must hold True or False"):
+        bonds.clean_prices(good, described.assign(called="N"), CURVES)
+    with pytest.raises(ef.DataError, match=r"5% is 0\.05\); see row 'a'"):
+        bonds.clean_prices(good, described.assign(coupon=6), CURVES)
+    with pytest.raises(ef.DataError, match="terms has no row for 'a'"):
+        bonds.monthly_returns(good, terms(b={}), CURVES)
+    with pytest.raises(ef.SpecificationError, match="bounce must be a number"):
+        bonds.monthly_returns(good, described, CURVES, bounce=0.04)
