@@ -9,7 +9,6 @@ import pandas as pd
 
 from econfactor._data.calendar import check_joinable
 from econfactor._data.frames import _by_time
-from econfactor._data.maturities import maturity_label, parse_maturities
 from econfactor._errors import (
     DataError,
     SpecificationError,
@@ -19,6 +18,7 @@ from econfactor._errors import (
     suggestion,
 )
 from econfactor._numerics.arrays import Array
+from econfactor._numerics.maturities import maturity_label, parse_maturities
 
 SCALES = {"decimal": 1.0, "percent": 100.0, "bp": 10_000.0}
 # Years between interest payments. Until the first one, interest is simple.
