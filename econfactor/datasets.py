@@ -1,13 +1,16 @@
 """Real data sets, as Panels."""
 
+from collections.abc import Iterable
 from importlib.util import find_spec
+from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
 from econfactor._data.panel import Panel
 
-__all__ = ["french", "munnell"]
+__all__ = ["french", "munnell", "treasury_curve"]
+_FED_URL = "https://www.federalreserve.gov/data/yield-curve-tables/feds200628.csv"
 
 
 def munnell() -> Panel:
@@ -40,6 +43,47 @@ def french() -> Panel:
         attributes=pd.Series(sorts, returns.columns, name="sort"),
     )
     return panel.with_attrs(description="Kenneth French's US equity portfolios", simulated=False)
+
+
+def treasury_curve(
+    maturities: Iterable[float | str] = ("3M", "6M", "1Y", "2Y", "3Y", "5Y", "7Y", "10Y"),
+    frequency: str = "weekly",
+    *,
+    maturity_units: str = "years",
+    path: str | PathLike[str] | None = None,
+    url: str = _FED_URL,
+    refresh: bool = False,
+    timeout: float = 60.0,
+) -> Panel:
+    """US Treasury zero-coupon yields, from the Federal Reserve's file feds200628.csv.
+
+    The curve is that of Gurkaynak, Sack and Wright (2007). A yield is missing where its maturity
+    is longer than any that the Fed reports for the date.
+
+    Args:
+        maturities: Labels such as "3M", or numbers.
+        frequency: "business" (or "daily"), "weekly", "monthly", "quarterly" or "annual". Each
+            period has its last quote, dated at its Friday or its last day.
+        maturity_units: The unit of maturities that are numbers.
+        path: A copy of the file. Without one it is downloaded once, to the folder that the
+            environment variable ECONFACTOR_CACHE names, or else to ~/.cache/econfactor.
+        url: Where to download it from.
+        refresh: Whether to download it again.
+        timeout: The seconds that the download may take.
+    """
+    from econfactor._data import treasury
+    from econfactor._data.download import cached_download
+
+    years = treasury.requested_years(maturities, maturity_units)
+    frequency = treasury.requested_frequency(frequency)
+    if path is None:
+        path = cached_download(url, treasury.read_parameters, refresh=refresh, timeout=timeout)
+    yields = treasury.zero_yields(treasury.read_parameters(path), years, frequency)
+    panel = Panel.from_curves(
+        yields, units="percent", maturity_units="years", check_units=False, frequency=frequency
+    )
+    description = "US Treasury zero-coupon yields (Federal Reserve; Gurkaynak, Sack and Wright)"
+    return panel.with_attrs(description=description, simulated=False)
 
 
 def _shipped_with_linearmodels(name: str) -> pd.DataFrame:

@@ -108,6 +108,6 @@ def _check_plausible(numbers: set[float], units: str, where: str) -> None:
         other = "months" if units == "years" else "years"
         raise DataError(
             f"The maturities of {where} ({', '.join(f'{n:g}' for n in sorted(numbers)[-8:])}) are "
-            f"declared as {units} but look like {other}. Pass maturity_units='{other}', or "
-            f"check_units=False if they are {units}."
+            f"declared as {units} but look like {other}. Pass maturity_units='{other}' or, if they "
+            f"are {units}, label them so: '{longest:g}{units[0].upper()}'."
         )

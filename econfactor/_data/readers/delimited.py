@@ -1,0 +1,179 @@
+"""CSV and TSV: the encoding, the delimiter and the rows."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econfactor._data.readers.cells import MISSING, clean, folded, is_missing
+from econfactor._data.readers.header import TOP_ROWS, Header, find_header
+from econfactor._data.readers.numbers import Readings
+from econfactor._data.readers.options import Options, as_list
+from econfactor._data.readers.table import Table
+from econfactor._data.rows import check_fits_in_memory
+from econfactor._errors import DataError, SpecificationError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Western text has no long runs of accents, and none of the byte pairs that UTF-8 makes of them.
+_NOT_CP1252 = re.compile(rb"[\xa1-\xff\x81-\x9f]{4}|[\xc2\xc3][\x80-\xbf]|\xe2[\x80\x88]")
+_LONG_LINE = 400
+_LARGE = 200_000  # Bytes above which pandas' parser is tried first.
+
+
+def read_delimited(data: bytes, options: Options) -> Table:
+    """The table in a text file."""
+    data, encoding = _as_utf8(data, options.encoding)
+    if re.match(rb"\s*<(!doctype|html|\?xml)", data[:200], re.IGNORECASE):
+        raise DataError("This is a web page, not a table. Download the data again, as CSV.")
+    delimiter = _delimiter(data, options)
+    top = list(islice(_rows(data, delimiter), TOP_ROWS + (options.header_row or 0)))
+    header = find_header(top, options)
+    detected = {"format": "text", "encoding": encoding, "delimiter": delimiter}
+    cells = None
+    if len(data) > _LARGE:
+        with suppress(ValueError):  # Something is untidy, and reading cell by cell will say what.
+            cells, mark = _read_quickly(data, delimiter, top, header, options)
+            detected |= {"decimal": mark} if mark else {}
+    if cells is None:
+        cells = grid_cells(list(islice(_rows(data, delimiter), header.start, None)), header)
+    return Table(cells, header, options, detected)
+
+
+def grid_cells(rows: list[list[Any]], header: Header) -> pd.DataFrame:
+    """Rows of any length as a frame, at least as wide as the header."""
+    width = max([len(header.names), *map(len, rows)])
+    check_fits_in_memory((len(rows), width), "The table")
+    cells = np.full((len(rows), width), "", object)
+    for place, row in enumerate(rows):
+        cells[place, : len(row)] = row
+    return pd.DataFrame(cells, dtype=object, copy=False)
+
+
+def _as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str]:
+    """The text in UTF-8 with plain line ends, and the encoding that it had."""
+    encoding = encoding or _detect_encoding(data)
+    if encoding != "utf-8" or not data.isascii():
+        try:
+            data = data.decode(encoding).removeprefix("\ufeff").encode()
+        except LookupError:
+            raise SpecificationError(f"There is no encoding '{encoding}'.") from None
+        except UnicodeDecodeError as error:
+            raise _not_in(encoding, data, error.start) from None
+    if b"\r" in data:
+        data = re.sub(rb"\r\n?", b"\n", data.replace(b"\r\n", b"\n"))
+    return data.replace(b"\x00", b"").rstrip(b"\x1a"), encoding
+
+
+def _detect_encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    start = data[:400]
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if 4 * start[offset::2].count(0) > len(start) and not start[1 - offset :: 2].count(0):
+            return encoding
+    if len(re.findall(rb"[\x00-\x08\x0e-\x1a]", start)) > len(start) / 20:
+        raise DataError("This is not text, nor an Excel, Stata, Parquet or netCDF file.")
+    try:
+        data.isascii() or data.decode()
+    except UnicodeDecodeError as error:
+        if _NOT_CP1252.search(data):
+            raise _not_in("UTF-8 or cp1252", data, error.start) from None
+        return "cp1252"
+    return "utf-8"
+
+
+def _not_in(encoding: str, data: bytes, place: int) -> DataError:
+    line = data.count(b"\n", 0, place) + 1
+    return DataError(
+        f"Line {line} is not text in {encoding}. Save the file as UTF-8, or name its encoding, as "
+        "in encoding='cp1251'."
+    )
+
+
+def _rows(data: bytes, delimiter: str) -> Iterator[list[str]]:
+    def lines() -> Iterator[str]:
+        yield from io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="")
+        yield "\n"
+        yield "\x00"  # Comes back as a row of its own, unless an open quote swallows it.
+
+    count = 0
+    with suppress(csv.Error):
+        for row in csv.reader(lines(), delimiter=delimiter, skipinitialspace=True):
+            if row == ["\x00"]:
+                return
+            if row and row[-1].endswith("\x00"):
+                break
+            count += 1
+            yield row
+    raise DataError(f"Row {count + 1} opens a quote that is never closed.")
+
+
+def _delimiter(data: bytes, options: Options) -> str:
+    """The delimiter, as given, as declared to Excel in a first line, or as detected."""
+    if options.delimiter is not None:
+        delimiter = {"tab": "\t", r"\t": "\t"}.get(options.delimiter, options.delimiter)
+        if len(delimiter) != 1 or delimiter in '\r\n"':
+            raise SpecificationError(f"delimiter must be one character, not {delimiter!r}.")
+        return delimiter
+    if declared := re.match(rb'"?sep=([\t;|,])', data):
+        return declared[1].decode()
+    lines = data[:2_000_000].decode(errors="ignore").split("\n")[: TOP_ROWS // 2]
+    sample = "\n".join(line[:_LONG_LINE] for line in lines)
+    present = [delimiter for delimiter in "\t;|," if delimiter in sample]
+    if len(present) < 2:
+        return present[0] if present else " "
+    from clevercsv import Sniffer
+
+    # A line cut short may end inside quotes.
+    sample = "\n".join(line + '"' * (line.count('"') % 2) for line in sample.split("\n"))
+    dialect = Sniffer().sniff(sample, delimiters=present)
+    return (dialect and dialect.delimiter) or max(present, key=sample.count)
+
+
+def _read_quickly(
+    data: bytes, delimiter: str, top: list[list[str]], header: Header, options: Options
+) -> tuple[pd.DataFrame, str | None]:
+    """The cells by pandas' parser, which converts the columns that begin with plain numbers."""
+    sample = grid_cells(top[header.start :], header)
+    columns = [[c for c in map(clean, sample[k]) if not is_missing(c)] for k in sample]
+    marks = {Readings.of(cells).mark for cells in columns} - {None}
+    mark = options.decimal or (marks.pop() if len(marks) == 1 else None)
+    plain = re.compile(rf"-?(0|[1-9]\d{{0,14}})([{mark or '.'}]\d+)?([eE][-+]?\d+)?")
+    labels = {folded(name) for name in (*options.keys, *as_list(options.text))}
+    dtypes: dict[int, Any] = {}
+    for k, cells in enumerate(columns):
+        is_label = k < len(header.names) and folded(header.names[k]) in labels
+        is_plain = cells and all(plain.fullmatch(str(cell)) for cell in cells)
+        is_float = is_plain and not is_label and (mark is not None or delimiter == ",")
+        dtypes[k] = float if is_float else object if is_plain and not is_label else "category"
+    missing = {form for m in MISSING for form in (m, m.upper())} | {
+        "NaN",
+        *as_list(options.missing),
+    }
+    cells = pd.read_csv(
+        io.BytesIO(data),
+        sep=delimiter,
+        header=None,
+        names=list(dtypes),
+        skiprows=header.start,
+        dtype=dtypes,
+        decimal=mark or ".",
+        keep_default_na=False,
+        na_values={k: missing for k, dtype in dtypes.items() if dtype is float},
+        skip_blank_lines=False,
+        skipinitialspace=True,
+    )
+    return cells, mark
