@@ -1,27 +1,58 @@
-"""The `econfactor` command."""
+"""The `econfactor` command. Nothing heavy is imported until a command runs, so help is instant."""
 
-import argparse
+import io
+import os
+import re
+import sys
+import warnings
 from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from econfactor._cli.parser import main_parser
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
-    parser = argparse.ArgumentParser(prog="econfactor")
-    commands = parser.add_subparsers(dest="command", required=True)
-    commands.add_parser("list", help="list the installed models and inference classes")
-    commands.add_parser("demo", help="fit each model's example and print its summary")
-    command = parser.parse_args(arguments).command
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # An ASCII terminal must not cost the result.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        return _run(sys.argv[1:] if arguments is None else list(arguments))
+    except SystemExit as stop:  # argparse has printed the help or the mistake.
+        return int(stop.code or 0)
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # As when the output goes to `head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        if os.environ.get("ECONFACTOR_DEBUG"):
+            raise
+        _say("error", str(error) or type(error).__name__)
+        return 1
 
-    from econfactor._registry import registry
 
-    if command == "list":
-        for kind, classes in registry().classes.items():
-            print(kind.capitalize())
-            for name in sorted(classes):
-                print(f"  {name} ({registry().origins[name]})")
+def _run(arguments: list[str]) -> int:
+    parser = main_parser()
+    if not arguments:
+        parser.print_help()
         return 0
-    for cls in registry().classes["estimators"].values():
-        model, panel = cls.example()
-        kind = "Simulated" if panel.attrs["simulated"] else "Real"
-        print(f"{kind} data: {panel.attrs['description']}\n\n{model.fit(panel).summary()}\n\n")
-    return 0
+    # What follows `fit MODEL` depends on the model, so it has a parser of its own.
+    split = 2 if arguments[0] == "fit" else len(arguments)
+    options = parser.parse_args(arguments[:split])
+    options.rest = arguments[split:]
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        status = import_module(f"econfactor._cli.{options.module}").run(options)
+    sys.stdout.flush()
+    return int(status)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _say("warning", str(message))
+
+
+def _say(kind: str, message: str) -> None:
+    one_line = re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", message)
+    print(f"econfactor: {kind}: {one_line}", file=sys.stderr)

@@ -1,0 +1,75 @@
+"""The commands and their fixed options."""
+
+import argparse
+from typing import Any, NoReturn
+
+from econfactor._version import __version__
+
+_EXAMPLES = """examples:
+  econfactor fit cce states.csv --entity state --time year --formula "log(gsp) ~ log(emp)"
+  econfactor fit afns yields.csv --units percent --output fit.nc --output report.html
+  econfactor fit afns --help
+  econfactor show fit.nc --output table.tex"""
+
+
+class Parser(argparse.ArgumentParser):
+    """Reports a mistake in one line. Options are spelled in full, so a new one breaks no script."""
+
+    def __init__(self, **settings: Any) -> None:
+        layout = argparse.RawDescriptionHelpFormatter
+        super().__init__(**settings, allow_abbrev=False, formatter_class=layout)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"econfactor: error: {message.rstrip('.')} (see '{self.prog} --help')\n")
+
+
+def add_output(parser: Any) -> None:
+    """The option that writes files."""
+    parser.add_argument(
+        "-o",
+        "--output",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="also write a .nc, .tex, .md, .csv, .xlsx or .html file; may be repeated",
+    )
+
+
+def main_parser() -> Parser:
+    """The parser of everything but a model's own options."""
+    parser = Parser(
+        prog="econfactor",
+        description="Latent-factor econometrics of bond markets.",
+        epilog=_EXAMPLES,
+    )
+    parser.add_argument("--version", action="version", version=f"econfactor {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, module: str, summary: str, **more: Any) -> Parser:
+        description = f"{summary[0].upper()}{summary[1:]}."
+        added = commands.add_parser(name, help=summary, description=description, **more)
+        added.set_defaults(module=module)
+        return added
+
+    usage = "econfactor fit MODEL FILE [FILE ...] [options]"
+    fit = command("fit", "fit", "fit a model to a file", usage=usage, epilog=_EXAMPLES)
+    fit.prog = "econfactor fit"
+    fit.add_argument(
+        "model",
+        metavar="MODEL",
+        help="a name from 'econfactor list'; 'econfactor fit MODEL --help' shows its options",
+    )
+    show = command("show", "show", "print a saved result, or write it in another format")
+    show.add_argument("result", metavar="RESULT", help="a .nc file that 'fit' or 'save' wrote")
+    add_output(show)
+    command("list", "listing", "list the installed models and inference classes")
+    demo = command("demo", "demo", "fit each model's example, and write a report")
+    demo.add_argument("models", nargs="*", metavar="MODEL", help="only these models")
+    demo.add_argument(
+        "-o",
+        "--output",
+        default="econfactor-demo.html",
+        metavar="FILE",
+        help="the HTML report (default: %(default)s)",
+    )
+    return parser
