@@ -6,12 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from econfactor._data.maturities import parse_maturities
 from econfactor._data.readers.files import naming, read_table
 from econfactor._data.readers.options import FilePath, Options, as_list
 from econfactor._data.readers.panels import time_column
 from econfactor._errors import DataError, SpecificationError, check_choice
 from econfactor._numerics.arrays import Array
+from econfactor._numerics.maturities import parse_maturities
 from econfactor.bonds import svensson_yields
 
 _PARAMETERS = ("BETA0", "BETA1", "BETA2", "BETA3", "TAU1", "TAU2")

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from econfactor._data.maturities import bare_number, labelled_years
 from econfactor._data.panel import Panel
 from econfactor._data.readers.files import naming, read_table, saved_panel
 from econfactor._data.readers.options import MAX_BYTES, FilePath, Names, Options, as_list
 from econfactor._data.readers.panels import time_column, with_record
 from econfactor._data.readers.table import Table, without_empty_weekends
 from econfactor._errors import DataError, SpecificationError, label_text, listing
+from econfactor._numerics.maturities import bare_number, labelled_years
 
 Curves = dict[str | None, pd.DataFrame]  # The key of a curve that the file does not name is None.
 _CURVE_AND_MATURITY = re.compile(r"(.+?)[ _:.]+(\d+(?:\.\d+)? ?[A-Za-z]+)")
