@@ -1,0 +1,173 @@
+"""Newton's method for a balanced panel, with factors and loadings concentrated out.
+
+At given slopes the sum of squares is the sum of all but the d largest eigenvalues of RR', where
+R = y - Xb. One eigendecomposition gives its value, its gradient and its exact Hessian.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from econfactor.api import Array
+from econfactor_interactive._regression import (
+    Regression,
+    Solution,
+    inner,
+    normalised,
+    sum_of_squares,
+)
+
+MAX_ITERATIONS = 200
+# Converged once a step promises less than this share of the sum of squares. That step is still
+# taken, and as convergence is quadratic it leaves rounding error alone.
+TOLERANCE = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class _Point:
+    """The objective at some slopes. R is about `leading @ scores`."""
+
+    slopes: Array
+    ssr: float
+    eigenvalues: Array  # of RR', falling
+    leading: Array  # (rows, d) eigenvectors
+    scores: Array  # (d, columns)
+    step: Array  # Newton's, made downhill where the objective is not convex
+    gain: float  # the fall in the sum of squares that the step promises
+    hessian: Array
+    is_convex: bool
+
+
+@dataclass(frozen=True, eq=False)
+class _Descent:
+    end: _Point
+    iterations: int
+    converged: bool
+    ran_off: bool = False
+
+
+class BalancedSearch:
+    """Descends from one start after another, and keeps the distinct minima."""
+
+    def __init__(self, regression: Regression, n_factors: int) -> None:
+        self._flipped = regression.y.shape[0] > regression.y.shape[1]
+        self._problem = regression.transposed() if self._flipped else regression
+        self._n_factors = n_factors
+        self._descents: list[_Descent] = []
+
+    @property
+    def n_minima(self) -> int:
+        return len(self._descents)
+
+    def descend(self, starts: Iterable[Array]) -> "BalancedSearch":
+        for start in starts:
+            minima = [descent.end for descent in self._descents if descent.converged]
+            if found := _descend(self._problem, self._n_factors, start, minima):
+                self._descents.append(found)
+        return self
+
+    def best(self) -> Solution:
+        """The lowest point reached."""
+        found = min(self._descents, key=lambda descent: descent.end.ssr)
+        end = found.end
+        sides = (end.scores.T, end.leading) if self._flipped else (end.leading, end.scores.T)
+        return Solution(
+            end.slopes,
+            *normalised(*sides),
+            end.ssr,
+            found.converged,
+            found.iterations,
+            found.ran_off,
+            end.eigenvalues / self._problem.n_cells,
+        )
+
+
+def _descend(problem: Regression, d: int, start: Array, minima: list[_Point]) -> _Descent | None:
+    """Newton steps with a line search; None once they lead to one of the known `minima`."""
+    point = _evaluate(problem, d, start)
+    for iteration in range(MAX_ITERATIONS):
+        if _leads_to(point, minima):
+            return None
+        if point.gain <= TOLERANCE * point.ssr + problem.rounding:
+            if point.gain > TOLERANCE**2 * point.ssr + problem.rounding:
+                point = _evaluate(problem, d, point.slopes + point.step)
+            return _Descent(point, iteration + 1, converged=True)
+        if problem.has_run_off(point.slopes):
+            return _Descent(point, iteration, converged=False, ran_off=True)
+        if (lower := _line_search(problem, d, point)) is None:
+            # Rounding hides a gain this small when the factors dwarf the residuals.
+            return _Descent(point, iteration, converged=point.gain <= 1e-9 * point.ssr)
+        point = lower
+    return _Descent(point, MAX_ITERATIONS, converged=False)
+
+
+def _leads_to(point: _Point, minima: Sequence[_Point]) -> bool:
+    """Whether the next step lands next to a known minimum, closing most of the distance."""
+    for minimum in minima:
+        before = point.slopes - minimum.slopes
+        now, then = (gap @ minimum.hessian @ gap for gap in (before, before + point.step))
+        closes_in = point.is_convex and point.ssr >= minimum.ssr and then <= 0.02 * now
+        if abs(now) <= 1e-8 * minimum.ssr or (closes_in and then <= 0.01 * minimum.ssr):
+            return True
+    return False
+
+
+def _line_search(problem: Regression, d: int, point: _Point) -> _Point | None:
+    length = 1.0
+    for _ in range(20):
+        trial = _evaluate(problem, d, point.slopes + length * point.step)
+        if trial.ssr < point.ssr - 1e-4 * length * point.gain:
+            return trial
+        length /= 3
+    return None
+
+
+def _evaluate(problem: Regression, d: int, slopes: Array) -> _Point:
+    residuals = problem.net(slopes)
+    eigenvalues, vectors = np.linalg.eigh(residuals @ residuals.T)
+    eigenvalues, vectors = np.maximum(eigenvalues[::-1], 0), vectors[:, ::-1].copy()
+    leading = vectors[:, :d]
+    scores = leading.T @ residuals
+    residuals -= np.matmul(leading, scores, out=np.empty_like(residuals))
+    fit = slopes, sum_of_squares(residuals), eigenvalues, leading, scores
+    if not problem.x:
+        return _Point(*fit, slopes, 0.0, np.empty((0, 0)), True)
+    gradient = inner(problem.x, residuals)
+    hessian, gauss_newton = _curvatures(problem, residuals, eigenvalues, vectors, scores)
+    step, is_convex = _newton_step(gradient, hessian, gauss_newton, np.diag(problem.gram))
+    return _Point(*fit, step, float(gradient @ step), hessian, is_convex)
+
+
+def _curvatures(
+    problem: Regression, residuals: Array, eigenvalues: Array, vectors: Array, scores: Array
+) -> tuple[Array, Array]:
+    """Half the Hessian, by second-order perturbation of the eigenvalues; and Z'Z."""
+    d = len(scores)
+    leading, trailing = vectors[:, :d], vectors[:, d:]
+    on_leading = np.array([leading.T @ x for x in problem.x])
+    on_scores = np.array([scores @ x.T for x in problem.x]) @ trailing
+    tiny = 1e-16 * eigenvalues[0] + 1e-300
+    gaps = eigenvalues[:d, None] - eigenvalues[d:] + tiny
+    mixing = (on_leading @ residuals.T @ trailing + on_scores) / np.sqrt(gaps)
+    one_sided = problem.gram - _products(on_leading)
+    other_side = on_scores / np.sqrt(eigenvalues[:d, None] + tiny)
+    return one_sided - _products(mixing), one_sided - _products(other_side)
+
+
+def _products(stack: Array) -> Array:
+    flat = stack.reshape(len(stack), -1)
+    return flat @ flat.T
+
+
+def _newton_step(
+    gradient: Array, hessian: Array, gauss_newton: Array, squares: Array
+) -> tuple[Array, bool]:
+    """In directions of negative curvature the step is Gauss-Newton's, (Z'Z)^-1 X'e, or longer."""
+    scale = np.sqrt(squares)
+    sizes, axes = np.linalg.eigh(gauss_newton / np.outer(scale, scale))
+    whiten = axes / np.sqrt(np.maximum(sizes, 1e-14)) / scale[:, None]
+    curvature, turn = np.linalg.eigh(whiten.T @ hessian @ whiten)
+    basis = whiten @ turn
+    safe = np.where(curvature > 0, np.maximum(curvature, 1e-4), np.clip(-curvature, 0.1, 1))
+    return basis @ (gradient @ basis / safe), bool(curvature[0] > 0)

@@ -1,0 +1,102 @@
+"""Scores of the least-squares slopes, and whether the factors leave the slopes identified."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from econfactor.api import INTERCEPT, Array, Scores, SpecificationError, listing
+from econfactor_interactive._estimate import Fit
+from econfactor_interactive._projection import Projection
+from econfactor_interactive._regression import Solution, gram, sum_of_squares
+from econfactor_interactive._sample import Sample
+from econfactor_interactive._solver import Solver
+
+_ABSORBED = 1e-13  # share of a sum of squares
+_NEARLY_ABSORBED = 1e-3
+
+
+def projected_regressors(sample: Sample, solution: Solution) -> list[Array]:
+    """Z: each regressor projected off the factors and off the loadings."""
+    if not solution.n_factors:
+        return list(sample.regression.x)
+    projection = Projection.at(sample.regression, solution)
+    return [projection.split(x)[0] for x in sample.regression.x]
+
+
+def residuals_of(sample: Sample, solution: Solution) -> Array:
+    """The residuals, one for each row."""
+    rows, table = sample.design.rows, sample.regression.net(solution.slopes)
+    table -= solution.common
+    return rows.long(table) if rows.is_balanced else sample.swept(rows.long(table))
+
+
+def regression_scores(
+    sample: Sample, d: int, z: list[Array], residuals: Array, spent: int = 0
+) -> Scores:
+    """Scores of a regression on Z. `spent` counts any further parameters."""
+    # With factors, the effects are charged for like the loadings: through `df_resid` alone.
+    effects = {} if d else sample.effect_counts
+    rows, df_resid = sample.design.rows, sample.df_resid(d) - spent
+    return Scores.of_regression(
+        sample.columns(z), residuals, rows, effects=effects, df_resid=df_resid
+    )
+
+
+def least_squares_fit(sample: Sample, solution: Solution) -> Fit:
+    """A solution with the scores of least squares."""
+    z, residuals = projected_regressors(sample, solution), residuals_of(sample, solution)
+    scores = regression_scores(sample, solution.n_factors, z, residuals)
+    reason = stop_reason(sample, solution)
+    return Fit(solution, residuals, scores, {"none": solution.slopes}, stop_reason=reason)
+
+
+def check_identified(sample: Sample, solution: Solution) -> None:
+    """Raise, naming the regressors, if the factors absorb one or a combination of them."""
+    regression, d, terms = sample.regression, solution.n_factors, np.array(sample.design.terms)
+    if not d or (solution.ran_off and runaway_term(sample, solution) == INTERCEPT):
+        return
+    scale = np.sqrt(np.diag(regression.gram))
+    left = gram(projected_regressors(sample, solution)) / np.outer(scale, scale)
+    absorbed = np.diag(left) <= _ABSORBED
+    for j in np.flatnonzero((np.diag(left) <= _NEARLY_ABSORBED) & (terms != INTERCEPT)):
+        # What is left of a regressor of rank d or less is only the factors' estimation error.
+        alone = replace(regression, y=regression.x[int(j)], x=(), constant=False)
+        absorbed[j] |= Solver(alone).solve(d).ssr <= _ABSORBED * sum_of_squares(alone.y)
+    if not absorbed.any():
+        lengths = np.sqrt(np.diag(left))
+        sizes, axes = np.linalg.eigh(left / np.outer(lengths, lengths))
+        absorbed = (np.abs(axes[:, 0]) > 1e-3) & (sizes[0] <= _ABSORBED)
+    if absorbed.any():
+        what = "a combination of " * (absorbed.sum() > 1) + listing(terms[absorbed])
+        raise SpecificationError(
+            f"The {d} factor{'s absorb' if d > 1 else ' absorbs'} {what}: it is itself a product "
+            "of entity and period terms, like a factor and its loadings, so no variation is left "
+            "to estimate a coefficient from. Remove it, or use fewer factors."
+        )
+
+
+def runaway_term(sample: Sample, solution: Solution) -> str:
+    """The regressor whose slope has moved the fit furthest from pooled least squares."""
+    regression = sample.regression
+    moves = np.abs(solution.slopes - regression.pooled_slopes) * np.sqrt(np.diag(regression.gram))
+    return sample.design.terms[int(moves.argmax())]
+
+
+def stop_reason(sample: Sample, solution: Solution) -> str:
+    """Why a search that did not converge stopped, and what to do."""
+    if solution.converged:
+        return ""
+    if solution.ran_off and (term := runaway_term(sample, solution)) == INTERCEPT:
+        return (
+            "The intercept runs off to infinity, where it and one factor act as two-way effects. "
+            f"Use effects='twoways' with n_factors={solution.n_factors - 1}."
+        )
+    if solution.ran_off:
+        return f"The slope on '{term}' runs off to infinity, as a factor cancels it. Remove it."
+    reason = f"The sum of squares was still falling after {solution.iterations} iterations."
+    if sample.design.rows.is_balanced:
+        return reason
+    return (
+        f"{reason} With many missing cells it may have no minimum: use fewer factors, or keep "
+        "the entities with longer histories."
+    )

@@ -1,0 +1,138 @@
+"""The least-squares problem y = Xb + LF' + e as tables of entities by periods, and its solution."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from econfactor.api import Array, scaled_solve
+
+# Slopes have run off once they move the fit by this many times the pooled residual.
+_FAR = 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """An outcome and regressors, each (N, T), net of any additive effects.
+
+    `observed` holds ones and zeros, or is None in a balanced panel. Missing cells are zero.
+    `constant` says that the first regressor is the intercept.
+    """
+
+    y: Array
+    x: Sequence[Array]
+    observed: Array | None = None
+    entity_effects: bool = False
+    period_effects: bool = False
+    constant: bool = False
+
+    @cached_property
+    def n_cells(self) -> int:
+        """The number of observed cells."""
+        return self.y.size if self.observed is None else int(self.observed.sum())
+
+    @cached_property
+    def gram(self) -> Array:
+        """X'X."""
+        return gram(self.x)
+
+    @cached_property
+    def pooled_slopes(self) -> Array:
+        """Least squares without factors."""
+        return scaled_solve(self.gram, inner(self.x, self.y))
+
+    @cached_property
+    def pooled_ssr(self) -> float:
+        """The sum of squares without factors."""
+        return sum_of_squares(self.net(self.pooled_slopes))
+
+    @cached_property
+    def rounding(self) -> float:
+        """A sum of squares that cannot be told from zero."""
+        return 1e-26 * sum_of_squares(self.y)
+
+    def net(self, slopes: Array) -> Array:
+        """y - Xb."""
+        net = self.y.copy(order="K")
+        for slope, table in zip(slopes, self.x, strict=True):
+            net -= slope * table
+        return net
+
+    def at(self, slopes: Array) -> "Regression":
+        """The problem that is left once the slopes are given."""
+        return replace(self, y=self.net(slopes), x=(), constant=False)
+
+    def transposed(self) -> "Regression":
+        """The same problem with entities and periods exchanged."""
+        observed = None if self.observed is None else self.observed.T
+        effects = self.period_effects, self.entity_effects
+        return Regression(self.y.T, [x.T for x in self.x], observed, *effects, self.constant)
+
+    def has_run_off(self, slopes: Array) -> bool:
+        """Whether a factor is cancelling a regressor whose slope grows without bound."""
+        distance = slopes - self.pooled_slopes
+        return bool(distance @ self.gram @ distance > _FAR**2 * (self.pooled_ssr + self.rounding))
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A minimum, with F'F/T = I and orthogonal loadings of falling size."""
+
+    slopes: Array  # (k,)
+    factors: Array  # (T, d)
+    loadings: Array  # (N, d)
+    ssr: float
+    converged: bool = True
+    iterations: int = 0
+    ran_off: bool = False
+    eigenvalues: Array | None = None  # of (y - Xb)'(y - Xb)/(NT), falling; balanced panels only
+
+    @property
+    def n_factors(self) -> int:
+        return self.factors.shape[1]
+
+    @property
+    def common(self) -> Array:
+        """LF', (N, T)."""
+        return self.loadings @ self.factors.T
+
+
+def normalised(loadings: Array, factors: Array) -> tuple[Array, Array]:
+    """Factors and loadings with the same product that obey (R.2) and (R.3)."""
+    basis, root = np.linalg.qr(factors)
+    left, sizes, right = np.linalg.svd(loadings @ root.T, full_matrices=False)
+    scale = np.sqrt(len(factors))
+    return basis @ right.T * scale, left * sizes / scale
+
+
+def inner(tables: Sequence[Array], other: Array) -> Array:
+    """The sum of the products of each table's cells with those of `other`."""
+    if other.strides[0] < other.strides[1]:  # Runs along memory, which BLAS needs.
+        return inner([table.T for table in tables], other.T)
+    return np.array([np.vecdot(table, other).sum() for table in tables])
+
+
+def sum_of_squares(table: Array) -> float:
+    return float(inner([table], table)[0])
+
+
+def gram(tables: Sequence[Array]) -> Array:
+    """The inner products (k, k) of k tables."""
+    products = np.empty((len(tables), len(tables)))
+    for j, table in enumerate(tables):
+        products[j, j:] = products[j:, j] = inner(tables[j:], table)
+    return products
+
+
+def combination(weights: Array, tables: Sequence[Array]) -> Array:
+    """The weighted sum of one or more tables."""
+    total = weights[0] * tables[0]
+    for weight, table in zip(weights[1:], tables[1:], strict=True):
+        total += weight * table
+    return total
+
+
+def with_ones(columns: Array, wanted: bool) -> Array:
+    """An additive effect is one more factor whose other side is a column of ones."""
+    return np.column_stack([columns, np.ones(len(columns))]) if wanted else columns
