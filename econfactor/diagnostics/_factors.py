@@ -31,9 +31,11 @@ class FactorSelection(Plottable):
         """Put labels on what `econfactor.api.factor_criteria` found."""
         counts = pd.RangeIndex(len(found.mean_squares), name="factors")
         components = pd.RangeIndex(1, len(found.eigenvalues) + 1, name="component")
+        names = pd.Index([*found.choices], name="criterion")
+        table = np.column_stack([found.mean_squares, *found.values.values()])
         return cls(
-            pd.Series(found.choices, name="factors").rename_axis("criterion"),
-            pd.DataFrame({"mean square": found.mean_squares, **found.values}, counts),
+            pd.Series([*found.choices.values()], names, name="factors"),
+            pd.DataFrame(table, counts, ["mean square", *found.values]),
             pd.Series(found.eigenvalues, components, name="eigenvalue"),
             notes,
         )

@@ -1,60 +1,76 @@
-"""The mean-group and common-correlated-effects estimators."""
+"""The mean-group, random-coefficient and common-correlated-effects estimators."""
 
-from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from econfactor import datasets
 from econfactor.api import (
     INTERCEPT,
-    Array,
-    Classical,
     Design,
     Dropped,
     Estimate,
     Inference,
     Model,
     Panel,
-    PanelModel,
-    Scores,
     SpecificationError,
-    group_means,
-    grouped_least_squares,
-    scaled_solve,
+    check_choice,
+    check_count,
+    orthonormal_basis,
 )
-from econfactor_cce._entities import entity_regressions
+from econfactor_cce import _averages
+from econfactor_cce._base import HeterogeneousModel, averaged, extended
+from econfactor_cce._cautions import thin_period_notes
+from econfactor_cce._controls import Controls, net_of_slopes, project_off
 
 _PRODUCTION = "log(gsp) ~ log(pcap) + log(pc) + log(emp) + unemp"
 
 
-class MeanGroup(PanelModel):
-    """The average of the entities' own least-squares estimates (Pesaran and Smith, 1995)."""
+class MeanGroup(HeterogeneousModel):
+    """The average of the entities' own least-squares estimates (Pesaran and Smith).
 
-    def default_inference(self) -> Inference:
-        return Classical()
+    Args:
+        formula: The outcome and regressors, as in "y ~ x1 + x2".
+        correction: "none", or "jackknife" against the bias from a lagged outcome.
+        inference: By default, from the dispersion of the entities' estimates.
+    """
 
     def estimate(self, design: Design) -> Estimate:
-        design, fits = entity_regressions(design, np.ones(len(design.terms), dtype=bool))
-        return Estimate(
-            fits.coef.mean(axis=0),
-            design.terms,
-            design.rows,
-            Scores.of_mean(fits.coef, design.rows, "entity"),
-            arrays={
-                "fitted": ("obs", design.y - fits.residuals),
-                "residuals": ("obs", fits.residuals),
-                "entity_params": (("entity", "term"), fits.coef),
-            },
-            dropped=design.dropped,
-        )
+        return averaged(self._regress(design), list(design.terms), _averages.mean_group)
 
     @classmethod
     def example(cls) -> tuple[Model, Panel]:
         return cls(_PRODUCTION), datasets.munnell()
 
 
-class CCE(PanelModel):
-    """Common correlated effects (Pesaran, 2006): period means stand in for the latent factors."""
+class RandomCoefficients(HeterogeneousModel):
+    """Swamy's random coefficients: the entities' estimates, weighted by their precision.
+
+    Args:
+        formula: The outcome and regressors, as in "y ~ x1 + x2".
+        correction: "none", or "jackknife" against the bias from a lagged outcome.
+        inference: By default, Swamy's GLS covariance.
+    """
+
+    def estimate(self, design: Design) -> Estimate:
+        return averaged(self._regress(design), list(design.terms), _averages.swamy)
+
+    @classmethod
+    def example(cls) -> tuple[Model, Panel]:
+        return cls(_PRODUCTION), datasets.munnell()
+
+
+class CCE(HeterogeneousModel):
+    """Common correlated effects (Pesaran): period means stand in for the latent factors.
+
+    Args:
+        formula: The outcome and regressors. Those that vary over time alone are projected out.
+        pooled: Weight the entities by the variation in their regressors, instead of equally.
+        trend: Give each entity a linear trend.
+        lags: Lags of the period means, for a model with a lagged outcome.
+        correction: "none", or "jackknife" against the bias from a lagged outcome.
+        inference: By default, from the dispersion of the entities' estimates.
+    """
 
     def __init__(
         self,
@@ -62,58 +78,53 @@ class CCE(PanelModel):
         *,
         pooled: bool = False,
         trend: bool = False,
+        lags: int = 0,
+        correction: str = "none",
         inference: Inference | None = None,
     ) -> None:
-        super().__init__(formula, inference=inference)
+        super().__init__(formula, correction=correction, inference=inference)
         self.pooled = pooled
         self.trend = trend
-
-    def default_inference(self) -> Inference:
-        return Classical()
+        self.lags = lags
 
     def estimate(self, design: Design) -> Estimate:
+        check_choice("pooled", self.pooled, (False, True))
+        check_choice("trend", self.trend, (False, True))
         own = ~design.is_common
         if not own.any():
             raise SpecificationError("CCE needs a regressor that varies across entities.")
-        design, fits = entity_regressions(design, own, self._controls)
-        rows, names = design.rows, np.array(design.terms)
-        params, residuals = fits.coef.mean(axis=0), fits.residuals
-        scores = Scores.of_mean(fits.coef, rows, "entity")
-        if self.pooled:
-            gram, n = fits.gram, len(fits.coef)
-            total = gram.sum(axis=0)
-            influence = scaled_solve(total, np.einsum("ijk,ik->ji", gram, fits.coef - params)).T
-            scores = replace(
-                scores, values=influence, classical=influence.T @ influence * n / (n - 1)
-            )
-            params = scaled_solve(total, np.einsum("ijk,ik->j", gram, fits.coef))
-            residuals = grouped_least_squares(
-                design.y - design.x[:, own] @ params,
-                design.x[:, :0],
-                rows.counts,
-                common=self._controls(design),
-                time=rows.time,
-            ).residuals
-        observed = [term for term in names[~own].tolist() if term != INTERCEPT]
-        reason = "an observed common factor, which CCE projects out"
-        return Estimate(
-            params,
-            names[own].tolist(),
-            rows,
-            scores,
-            arrays={
-                "fitted": ("obs", design.y - residuals),
-                "residuals": ("obs", residuals),
-                "entity_params": (("entity", "term"), fits.coef),
-            },
-            statistics={"estimator": "pooled" if self.pooled else "mean group"},
-            dropped=[*design.dropped, *([Dropped("term", reason, observed)] if observed else [])],
-        )
+        controls = Controls(own, check_count("lags", self.lags), self.trend)
+        found = self._regress(design, own, controls)
+        design, slopes = found.design, found.fits.coef
+        assert found.controls is not None
+        averager = _averages.pooled if self.pooled else _averages.mean_group
+        estimate = averaged(found, list(compress(design.terms, own)), averager)
 
-    def _controls(self, design: Design) -> Array:
-        rows = design.rows
-        means = [group_means(design.y, rows.time), group_means(design.x, rows.time)]
-        return np.column_stack([*means, *([rows.periods] if self.trend else [])])
+        rest = net_of_slopes(
+            design, own, np.broadcast_to(estimate.params, slopes.shape) if self.pooled else slopes
+        )
+        observed = controls.observed(design)
+        arrays = {"structural_residuals": ("obs", project_off(rest, design, observed))}
+        if self.pooled:
+            residuals = project_off(rest, design, found.controls)
+            arrays |= {"residuals": ("obs", residuals), "fitted": ("obs", design.y - residuals)}
+            # Shared slopes cost an entity next to none of its degrees of freedom.
+            arrays["entity_df"] = (
+                "entity",
+                found.fits.df_resid + own.sum() * (1 - 1 / len(slopes)),
+            )
+        n_common, n_observed = (orthonormal_basis(h).shape[1] for h in (found.controls, observed))
+        projected = [term for term in compress(design.terms, ~own) if term != INTERCEPT]
+        reason = "an observed common factor, which CCE projects out and CCEFactor estimates"
+        statistics = {"estimator": "pooled" if self.pooled else "mean group"}
+        return extended(
+            estimate,
+            arrays=arrays,
+            statistics=statistics | ({"lags_of_the_means": self.lags} if self.lags else {}),
+            details={"n_common": n_common, "n_averages": n_common - n_observed},
+            dropped=[Dropped("term", reason, projected)] if projected else [],
+            notes=thin_period_notes(design.rows),
+        )
 
     @classmethod
     def example(cls) -> tuple[Model, Panel]:

@@ -1,0 +1,122 @@
+"""From the entities' own estimates b_i to one estimate: three averages, and their jackknife."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from econfactor.api import Array, DataError, GroupFits, scaled_solve
+
+
+@dataclass(frozen=True)
+class EntityEstimates:
+    """Each entity's b_i (N, k), the root R_i (N, k, k) of X'MX, and its error variance (N,)."""
+
+    coef: Array
+    root: Array
+    variance: Array
+
+    @classmethod
+    def of(cls, fits: GroupFits, part: slice = slice(None)) -> "EntityEstimates":
+        return cls(fits.coef[part], fits.root[part], fits.ssr[part] / fits.df_resid[part])
+
+    @cached_property
+    def covariances(self) -> Array:
+        """V_i = s_i^2 (X_i'M X_i)^-1."""
+        inverse_root = np.linalg.inv(self.root)
+        return self.variance[:, None, None] * (inverse_root @ inverse_root.mT)
+
+
+@dataclass(frozen=True)
+class Average:
+    """An estimate, each entity's share (N, k) of its error, and its published covariance."""
+
+    params: Array
+    influence: Array
+    classical: Array
+    classical_name: str
+
+
+@dataclass(frozen=True)
+class SwamyAverage(Average):
+    """Also Delta, whether it is the plain dispersion, and each entity's best linear prediction."""
+
+    delta: Array
+    fell_back: bool
+    predicted: Array
+
+
+Averager = Callable[[EntityEstimates], Average]
+
+
+def mean_group(entities: EntityEstimates) -> Average:
+    """The plain average (Pesaran and Smith, 1995)."""
+    params = entities.coef.mean(axis=0)
+    influence = (entities.coef - params) / len(entities.coef)
+    return Average(params, influence, _dispersion(influence), "dispersion of the entity estimates")
+
+
+def pooled(entities: EntityEstimates) -> Average:
+    """The average weighted by A_i = X_i'M X_i, with Pesaran's (2006) nonparametric variance."""
+    coef, gram = entities.coef, entities.root.mT @ entities.root
+    total = gram.sum(axis=0)
+    params = scaled_solve(total, np.einsum("ijk,ik->j", gram, coef))
+    influence = scaled_solve(total, np.einsum("ijk,ik->ji", gram, coef - coef.mean(axis=0))).T
+    name = "weighted dispersion of the entity estimates"
+    return Average(params, influence, _dispersion(influence), name)
+
+
+def swamy(entities: EntityEstimates) -> SwamyAverage:
+    """Swamy's (1970) GLS: weights (Delta + V_i)^-1, where Delta is the spread of the true b_i."""
+    covariances = entities.covariances
+    # In these units every matrix below is of order one, whatever the regressors' units.
+    unit = np.sqrt(entities.coef.var(axis=0) + np.diag(covariances.mean(axis=0)))
+    unit[unit == 0] = 1
+    area = np.outer(unit, unit)
+    coef, covariances = entities.coef / unit, covariances / area
+
+    observed = np.atleast_2d(np.cov(coef.T))
+    delta = observed - covariances.mean(axis=0)
+    if fell_back := bool(np.linalg.eigvalsh(delta)[0] < 0):
+        delta = observed
+    try:
+        weights = np.linalg.inv(delta + covariances)
+        classical = np.linalg.inv(weights.sum(axis=0))
+    except np.linalg.LinAlgError:
+        raise DataError(
+            "Swamy's weights are infinite: an entity is fitted without error, and the entities' "
+            "coefficients do not vary in every direction. Use the mean-group estimator."
+        ) from None
+    params = classical @ np.einsum("ijk,ik->j", weights, coef)
+    pulls = np.einsum("ijk,ik->ij", weights, coef - params)
+    return SwamyAverage(
+        params * unit,
+        pulls @ classical * unit,
+        classical * area,
+        "Swamy's GLS",
+        delta * area,
+        fell_back,
+        (params + pulls @ delta) * unit,
+    )
+
+
+def jackknife(whole: Average, averager: Averager, halves: GroupFits) -> Average:
+    """2 b - (b_1 + b_2) / 2, which cancels a bias of order 1/T (Dhaene and Jochmans, 2015).
+
+    Each entity's share of the error is combined in the same way, so that the covariance includes
+    the noise that the correction adds.
+    """
+    first, second = (averager(EntityEstimates.of(halves, slice(j, None, 2))) for j in (0, 1))
+    influence = 2 * whole.influence - (first.influence + second.influence) / 2
+    return replace(
+        whole,
+        params=2 * whole.params - (first.params + second.params) / 2,
+        influence=influence,
+        classical=_dispersion(influence),
+        classical_name="dispersion of the jackknifed estimates",
+    )
+
+
+def _dispersion(influence: Array) -> Array:
+    return influence.T @ influence * len(influence) / (len(influence) - 1)

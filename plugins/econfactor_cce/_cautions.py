@@ -1,0 +1,75 @@
+"""What a user should know before trusting an average of entity regressions."""
+
+import re
+
+import numpy as np
+
+from econfactor.api import Array, Design, EntityFits, Rows, label_text, listing
+
+_FEW_ENTITIES = 20
+_THIN_PERIOD = 5
+_VARIABLE = re.compile(r"`[^`]+`|\b[^\W\d]\w*\b(?!\s*\()")
+
+
+def lagged_outcomes(design: Design) -> list[str]:
+    """The regressors that are the outcome's past, by their name or else by their values."""
+    variables = set(_VARIABLE.findall(design.outcome))
+    rows = design.rows
+    entity, period = rows.entity[:1000], rows.periods[rows.time[:1000]]
+    before = np.flatnonzero((np.diff(entity) == 0) & (np.diff(period) == 1))
+    y = design.y[before]
+
+    def is_past(term: str, x: Array) -> bool:
+        if "lag(" in term and variables & set(_VARIABLE.findall(term)):
+            return True
+        # The lag of the outcome itself, or of the level whose change is the outcome.
+        gaps = (x[before + 1] - y, x[before + 1] - x[before] - y)
+        return any(gap @ gap < 1e-8 * (y @ y) for gap in gaps)
+
+    columns = zip(design.terms, design.x.T, design.is_common, strict=True)
+    return [term for term, x, is_common in columns if not is_common and is_past(term, x)]
+
+
+def dynamic_notes(design: Design, corrected: bool) -> list[str]:
+    if not (terms := lagged_outcomes(design)):
+        return []
+    cause = f"The outcome's own past is a regressor ({listing(terms)})"
+    if corrected:
+        return [
+            f'{cause}. correction="jackknife" removes the bias of order 1/T. It tends to '
+            "overshoot in a short panel, above all with persistent regressors, and what is left "
+            "can still make the intervals miss: compare with the uncorrected estimates."
+        ]
+    return [
+        f"{cause}, so the estimates have a bias of order 1/T that more entities do not reduce, and "
+        'the intervals can miss entirely. Use correction="jackknife".'
+    ]
+
+
+def sample_notes(found: EntityFits, influence: Array, terms: list[str]) -> list[str]:
+    """Too few entities, exact fits, and an entity that swamps the others."""
+    entities, notes = found.design.rows.entities, []
+    if (exact := found.exact).any():
+        notes.append(f"The outcome is constant or fitted exactly for {listing(entities[exact])}.")
+    squares = influence**2
+    dominated = squares.max(axis=0) > squares.sum(axis=0) / 2
+    if len(entities) < _FEW_ENTITIES:
+        notes.append(f"With only {len(entities)} entities, the standard errors are rough.")
+    elif dominated.any():
+        j = int(dominated.argmax())
+        i = int(squares[:, j].argmax())
+        notes.append(
+            f"Entity '{label_text(entities[i])}', with {found.design.rows.counts[i]:,} periods, "
+            f"makes up over half of the sampling variance of '{terms[j]}'. Look at "
+            "`entity_params` for outliers, and consider leaving out short entities."
+        )
+    return notes
+
+
+def thin_period_notes(rows: Rows) -> list[str]:
+    if rows.is_balanced or not (thin := np.bincount(rows.time) < _THIN_PERIOD).any():
+        return []
+    return [
+        f"Fewer than {_THIN_PERIOD} entities are present in {listing(rows.times[thin], 3)}, where "
+        "the period means say little about the factors."
+    ]
