@@ -29,7 +29,11 @@ def test_memory_of_a_large_panel(bond_months):
     build = partial(ef.Panel.from_frame, bond_months, entity="bond", time="date")
     panel = build()
     assert (panel.rows.shape, len(panel)) == ((39_000, 468), 1_450_000)
-    report("Panel of 1.45 million rows: memory over its columns'", panel.dataset.nbytes / columns, at_most=2)
+    report(
+        "Panel of 1.45 million rows: memory over its columns'",
+        panel.dataset.nbytes / columns,
+        at_most=2,
+    )
     report("The same, at the peak while it is built", peak_memory(build) / columns, at_most=2)
 
 
@@ -40,7 +44,12 @@ def test_start_up():
     fit = "import econfactor as ef; ef.models.CCE('log(gsp) ~ log(emp)').fit(ef.datasets.munnell())"
     ours, theirs = seconds(fit), seconds("import linearmodels")
     detail = f"{ours:.2f} s against {theirs:.2f} s + 1 s"
-    report("Import and a small CCE, over `import linearmodels` + 1 s", ours / (theirs + 1), at_most=1, detail=detail)
+    report(
+        "Import and a small CCE, over `import linearmodels` + 1 s",
+        ours / (theirs + 1),
+        at_most=1,
+        detail=detail,
+    )
 
 
 def test_monte_carlo_on_two_cores():
@@ -48,4 +57,9 @@ def test_monte_carlo_on_two_cores():
     study = partial(ef.monte_carlo, ef.models.CCE("y ~ x"), design, 4000)
     (one, serial), (two, parallel) = (best_time(partial(study, n_jobs=n), 2) for n in (1, 2))
     assert serial.dataset.equals(parallel.dataset)
-    report("Monte Carlo, two cores against one", one / two, at_least=1.6, detail=f"{one:.1f} s against {two:.1f} s")
+    report(
+        "Monte Carlo, two cores against one",
+        one / two,
+        at_least=1.6,
+        detail=f"{one:.1f} s against {two:.1f} s",
+    )
