@@ -1,0 +1,84 @@
+"""Notes on what a common risk-free rate rests on."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from econfactor.api import Array, Rows, label_text, listing
+from econfactor_lfa._decomposition import Decomposition
+from econfactor_lfa._windows import Stage
+
+_UNSPLIT = (
+    "The total premium is not split into credit and liquidity, and the level of the rate takes "
+    "no account of the benchmark's liquidity premium."
+)
+
+
+def identification_notes(
+    quotes: Mapping[str, Array], entities: pd.Index, parts: Decomposition
+) -> Iterator[str]:
+    """What is not identified by the quotes that were given, keyed by setting."""
+    if "cds" not in quotes:
+        yield (
+            "Without CDS, the level of the rate is not identified: it includes the benchmark's "
+            "average credit premium, and premiums are relative to that. Credit risk common to "
+            "the core moves the rate too."
+        )
+    if not {"bond_cost", "cds_cost"} & quotes.keys():
+        yield f"Without transaction costs, gamma is not identified. {_UNSPLIT}"
+    elif np.isnan(gamma := parts.gamma()[0]):
+        yield (
+            "gamma is not identified: in every window the benchmark takes all the weight in the "
+            f"factor, or the costs do not vary. {_UNSPLIT}"
+        )
+    else:
+        yield from _cost_notes(quotes, parts, gamma)
+    for setting, values in quotes.items():
+        if (gaps := np.isnan(values) & ~np.isnan(quotes["rate"])).any():
+            yield (
+                f"{setting} is missing beside {gaps.sum():,} yields of "
+                f"{listing(entities[gaps.any(axis=0)])}. These keep their total premium; "
+                "whatever needs the quote is missing."
+            )
+
+
+def _cost_notes(quotes: Mapping[str, Array], parts: Decomposition, gamma: float) -> Iterator[str]:
+    if "bond_cost" not in quotes:
+        yield (
+            "Without bond_cost, the bonds' liquidity and credit premiums are not identified, and "
+            "the level of the rate includes the benchmark's liquidity premium."
+        )
+    if "cds" in quotes and "cds_cost" not in quotes:
+        yield (
+            "Without cds_cost, the CDS-implied credit premium is not identified, and the level "
+            "of the rate is too low by the liquidity premium on the benchmark's CDS."
+        )
+    if parts.n_silent:
+        yield (
+            f"{parts.n_silent:,} of {parts.n_windows:,} windows say nothing about gamma: the "
+            "benchmark takes all the weight in the factor, or the costs do not vary."
+        )
+    if gamma < 0:
+        yield "gamma is negative, against the model: do not rely on the split of the premiums."
+
+
+def window_notes(stages: Sequence[Stage], parts: Decomposition, rows: Rows) -> Iterator[str]:
+    """Where the fit had to differ from what was asked, or its assumptions look doubtful."""
+    where = f"{{:,}} of {parts.n_windows:,} windows" if parts.n_windows > 1 else "the sample"
+    if len(stages) > 1 and stages[0].averaged:
+        yield (
+            f"Up to {label_text(rows.times[stages[0].length - 1])} the rate comes from the first "
+            "window as a whole; after that, from the window that ends in each period."
+        )
+    if parts.absent.any():
+        yield (
+            f"The factor had to do without {listing(rows.entities[parts.absent > 0])} in "
+            f"{where.format(parts.absent.max())}, for lack of varying quotes."
+        )
+    if parts.n_weak:
+        yield (
+            f"In {where.format(parts.n_weak)} the factor explains less than half of the "
+            "benchmark's variance, so the scale of the rate and the loadings are unreliable. "
+            "Choose a core of issuers that move with the benchmark."
+        )

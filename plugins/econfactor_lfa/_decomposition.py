@@ -1,0 +1,98 @@
+"""From fitted windows to one path of the rate, one gamma and average loadings."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from econfactor.api import Array, group_sums
+from econfactor_lfa._solution import Method
+from econfactor_lfa._windows import Stage, Windows, fit_windows
+
+Regression = Callable[[Windows, int], tuple[Array, Array]]
+
+
+class Decomposition:
+    """What each period takes from the window that reports it; NaN if that was not fitted.
+
+    `values` (T, N) are the CDS-adjusted yields and `costs` the bond's less the CDS's.
+    """
+
+    def __init__(
+        self,
+        method: Method,
+        stages: Sequence[Stage],
+        values: Array,
+        costs: Array,
+        benchmark: int,
+        regression: Regression | None,
+    ) -> None:
+        n_periods, n_series = values.shape
+        self.benchmark = benchmark
+        self.swing, self.swing_variance, self.boundary_share = np.full((3, n_periods), np.nan)
+        self.constants, self.loadings, self.mean_costs = np.full((3, *values.shape), np.nan)
+        self.absent = np.zeros(n_series, dtype=int)  # Windows in which a core issuer was unusable.
+        self.n_windows = self.n_silent = self.n_weak = self.n_unconverged = 0
+        self._cross, self._squares = np.zeros((2, n_periods))
+        self._sums, self._counts = np.zeros((2, n_series))
+        self._influence = np.zeros(values.shape)
+        for stage in stages:
+            for windows in fit_windows(method, stage, values, costs, benchmark):
+                self._record(windows, stage)
+                if stage.averaged:
+                    self._average(windows)
+                if regression is not None:
+                    self._pool(windows, stage, *regression(windows, benchmark))
+
+    def _record(self, windows: Windows, stage: Stage) -> None:
+        kept, solution = windows.periods[:, -stage.kept :], windows.fit.solution
+        self.swing[kept] = windows.swing[:, -stage.kept :]
+        self.swing_variance[kept] = windows.swing_variance[:, -stage.kept :]
+        self.constants[kept] = windows.constants[:, None]
+        self.loadings[kept] = windows.loadings[:, None]
+        self.boundary_share[kept] = solution.boundary_share[:, None]
+        counts = np.sum(~np.isnan(windows.costs), axis=1)
+        means = np.nansum(windows.costs, axis=1) / np.where(counts > 0, counts, np.nan)
+        self.mean_costs[kept] = means[:, None]
+        place = np.count_nonzero(windows.core[: self.benchmark])
+        squares = solution.loadings[:, place] ** 2
+        self.n_weak += int(
+            np.sum(2 * squares[:, 0] < squares.sum(1) + solution.variances[:, place])
+        )
+        self.n_unconverged += int(np.sum(~solution.converged))
+        self.n_windows += len(kept)
+        self.absent += len(kept) * (stage.core & ~windows.core)
+
+    def _by_period(self, windows: Windows, terms: Array) -> Array:
+        flat = terms.reshape(-1, *terms.shape[2:])
+        return group_sums(flat, windows.periods.ravel(), len(self.swing))
+
+    def _average(self, windows: Windows) -> None:
+        self._sums += np.nansum(windows.loadings, axis=0)
+        self._counts += np.sum(~np.isnan(windows.loadings), axis=0)
+        self._influence += self._by_period(windows, np.nan_to_num(windows.influence))
+
+    def _pool(self, windows: Windows, stage: Stage, outcome: Array, cost: Array) -> None:
+        """Overlapping windows share out each period's weight, so that all periods count alike."""
+        rounding = 1e-20 * np.nansum(windows.costs[..., self.benchmark] ** 2, axis=1)
+        silent = np.sum(cost**2, axis=1) <= rounding
+        weight = ~silent[:, None] * stage.kept / stage.length
+        self.n_silent += int(silent.sum())
+        self._cross += self._by_period(windows, weight * cost * outcome)
+        self._squares += self._by_period(windows, weight * cost**2)
+
+    def gamma(self) -> tuple[float, Array]:
+        """The pooled slope of equation (8) and its influence (T,); NaN if no window tells."""
+        total = self._squares.sum() or np.nan
+        gamma = float(self._cross.sum() / total)
+        return gamma, (self._cross - gamma * self._squares) / total
+
+    def average_loadings(self) -> tuple[Array, Array]:
+        """The scaled loadings (N,) and their influence (T, N). The benchmark's is not estimated."""
+        counts = np.where(self._counts > 0, self._counts, np.nan)
+        influence = self._influence / counts
+        influence[:, self.benchmark] = np.nan
+        return self._sums / counts, influence
+
+    def levels(self, gamma: float) -> Array:
+        """Alpha (T, N) with each issuer as the benchmark: its window mean net of its costs."""
+        return self.constants if np.isnan(gamma) else self.constants - gamma * self.mean_costs

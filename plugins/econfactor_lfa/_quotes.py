@@ -1,0 +1,108 @@
+"""Reading quotes from a panel, and what is worth saying about them."""
+
+import numpy as np
+import pandas as pd
+
+from econfactor.api import (
+    Array,
+    DataError,
+    Panel,
+    Rows,
+    SpecificationError,
+    default_lags,
+    label_text,
+    listing,
+)
+
+_FROZEN_DAYS = 14
+_FROZEN_DATED_QUOTES = 4
+_FROZEN_UNDATED_QUOTES = 10
+
+
+def quotes_of(panel: Panel, setting: str, variable: object) -> Array:
+    """A variable or expression with one value for each row."""
+    if not isinstance(variable, str):
+        raise SpecificationError(f"{setting} must be the name of a variable, not {variable!r}.")
+    return panel.numbers(variable).astype(float, copy=False)
+
+
+def varies(values: Array) -> Array:
+    """Whether each series of `values` (..., T, N) moves by more than rounding error."""
+    high, low = np.fmax.reduce(values, axis=-2), np.fmin.reduce(values, axis=-2)
+    return high - low > 1e-12 * np.maximum(np.abs(high), np.abs(low))
+
+
+def fewest_quotes(n_factors: int) -> int:
+    """What a series needs for a constant, its loadings and a variance, with one to spare."""
+    return n_factors + 3
+
+
+def check_varying(values: Array, entities: pd.Index, what: str) -> None:
+    if (constant := ~varies(values)).any():
+        raise DataError(
+            f"{what} is constant for {listing(entities[constant])}, so it says nothing about a "
+            "factor. Leave it out."
+        )
+
+
+def linked(quoted: Array) -> Array:
+    """Which series (..., N) are tied to the most quoted one by a chain of shared periods."""
+    counts = quoted.astype(float)
+    shares = counts.mT @ counts >= 2
+    reached = np.arange(quoted.shape[-1]) == counts.sum(axis=-2).argmax(axis=-1)[..., None]
+    while ((wider := reached | (shares & reached[..., None, :]).any(axis=-1)) != reached).any():
+        reached = wider
+    return reached
+
+
+def check_overlap(values: Array, entities: pd.Index) -> None:
+    quoted = ~np.isnan(values)
+    if quoted.all():
+        return
+    in_company = quoted[quoted.sum(axis=1) >= 3].sum(axis=0) >= 2
+    if (apart := ~(linked(quoted) & in_company)).any():
+        raise DataError(
+            f"The quotes of {listing(entities[apart])} do not overlap in time with two of the "
+            "other series, so loadings cannot be compared. Select series that share periods."
+        )
+
+
+def frozen_notes(values: Array, rows: Rows, variable: str) -> list[str]:
+    """A note on quotes (T, N) that stand still for two weeks, or for ten undated periods."""
+    times = rows.times.to_timestamp() if isinstance(rows.times, pd.PeriodIndex) else rows.times
+    series, time = np.nonzero(~np.isnan(values.T))
+    quotes = values[time, series]
+    first = np.flatnonzero(np.r_[True, (quotes[1:] != quotes[:-1]) | (series[1:] != series[:-1])])
+    lengths = np.diff(first, append=len(quotes))
+    is_dated = isinstance(times, pd.DatetimeIndex)
+    long = lengths >= (_FROZEN_DATED_QUOTES if is_dated else _FROZEN_UNDATED_QUOTES)
+    first, lengths = first[long], lengths[long]
+    start, end = time[first], time[first + lengths - 1]
+    runs = np.argsort(-lengths, kind="stable")
+    if is_dated and len(runs):
+        runs = runs[(times[end[runs]] - times[start[runs]]) >= pd.Timedelta(days=_FROZEN_DAYS)]
+    if not len(runs):
+        return []
+    worst, names = runs[0], rows.entities[pd.unique(series[first[runs]])]
+    return [
+        f"'{variable}' is frozen for {listing(names)}: the longest run, of "
+        f"'{label_text(names[0])}', repeats one value {lengths[worst]:,} times from "
+        f"{label_text(rows.times[start[worst]])} to {label_text(rows.times[end[worst]])}. Stale "
+        "quotes distort loadings and premiums; set them to missing."
+    ]
+
+
+def persistence_notes(influence: Array) -> list[str]:
+    """A note if the scores (T, k) are still correlated where Newey-West's default stops."""
+    lag = default_lags(len(influence)) + 1
+    size = np.sum(influence**2, axis=0)
+    if not (known := size > 0).any():
+        return []
+    correlation = np.sum(influence[lag:] * influence[:-lag], axis=0)[known] / size[known]
+    if np.median(correlation) < max(0.1, 2.5 / np.sqrt(len(influence))):
+        return []
+    return [
+        f"The scores are persistent (autocorrelation {np.median(correlation):.2f} at lag {lag}), "
+        "so intervals from Newey-West's default lags are too narrow. Prefer "
+        "ef.inference.EqualWeightedCosine() with few terms, such as 8."
+    ]

@@ -1,0 +1,102 @@
+"""Putting yields, CDS and costs in one unit, and noticing when they are not."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from econfactor.api import Array, DataError, SpecificationError, check_choice, listing
+
+BASIS_POINTS = {"decimal": 1e4, "percent": 100.0, "bp": 1.0}
+_REMEDY = (
+    "State each variable's unit, as in units={'rate': 'percent', 'cds': 'bp'}, or pass "
+    "check_units=False if the data are right."
+)
+
+
+def units_of(units: object, variables: Iterable[str]) -> dict[str, str]:
+    """The unit of each variable; empty if they share one that is not stated."""
+    names = list(variables)
+    if units is None:
+        return {}
+    if isinstance(units, str):
+        units = dict.fromkeys(names, units)
+    if not isinstance(units, Mapping):
+        raise SpecificationError(f"units must map variables to their units, not {units!r}.")
+    if lacking := [name for name in names if name not in units]:
+        raise SpecificationError(
+            f"units gives no unit for {listing(lacking)}. It names {listing(units) or 'nothing'}."
+        )
+    for name in names:
+        check_choice(f"The unit of '{name}'", units[name], BASIS_POINTS)
+    return {name: units[name] for name in names}
+
+
+def _typical(values: Array) -> float:
+    """The median size of the values that are there; zero if none is."""
+    sizes = np.abs(values[~np.isnan(values)])
+    return float(np.median(sizes)) if len(sizes) else 0.0
+
+
+def _dispersion(values: Array) -> float:
+    """How far issuers lie from their average in a period, on average."""
+    quoted = ~np.isnan(values)
+    means = np.nansum(values, axis=1) / np.maximum(quoted.sum(axis=1), 1)
+    return float(np.nansum(np.abs(values - means[:, None])) / max(quoted.sum(), 1))
+
+
+def _check_stated_unit(rate: Array, name: str, unit: str | None) -> None:
+    if unit is not None and (size := _typical(rate)) * BASIS_POINTS[unit] > 1e4:
+        raise DataError(
+            f"'{name}' is typically {size:.3g}, which in the unit '{unit}' is over 100%. {_REMEDY}"
+        )
+
+
+def _check_cds(rate: Array, cds: Array, rate_name: str, cds_name: str) -> None:
+    """Raise if CDS (T, N) are out of all proportion to the yields, of which they are a part.
+
+    Levels alone would not do: 3 bp read as 3% looks like a yield, and yields can be near zero.
+    Differences between issuers are of one size in both markets.
+    """
+    both = ~np.isnan(rate + cds)
+    if not both.any():
+        return
+    rate, cds = np.where(both, rate, np.nan), np.where(both, cds, np.nan)
+    level, spread = _typical(cds), _dispersion(cds)
+    reach = _typical(rate) + np.nanstd(rate)
+    too_large = level > 6 * reach or (spread > 8 * _dispersion(rate) and level > reach / 4)
+    too_small = 0 < level < reach / 100 and spread < _dispersion(rate) / 25
+    if too_large or too_small:
+        raise DataError(
+            f"'{cds_name}' and '{rate_name}' seem to be in different units: as read, they are "
+            f"typically {level:.3g} and {_typical(rate):.3g}, and differ between issuers by "
+            f"{spread:.2g} and {_dispersion(rate):.2g}. {_REMEDY}"
+        )
+
+
+def _check_costs(rate: Array, costs: Mapping[str, Array], rate_name: str) -> list[str]:
+    """Raise if a bid-ask spread is as large as the yields; give a note if one is merely odd."""
+    reach, notes = _typical(rate) + np.nanstd(rate), []
+    for name, cost in costs.items():
+        size = _typical(cost)
+        comparison = (
+            f"as read, '{name}' is typically {size:.3g} and '{rate_name}' {_typical(rate):.3g}"
+        )
+        if size > reach / 2:
+            raise DataError(f"The costs seem to be in different units: {comparison}. {_REMEDY}")
+        if size > reach / 20 or 0 < size < reach / 10_000:
+            notes.append(f"Check the units: {comparison}.")
+        if (negative := int(np.sum(cost < 0))) > 0:
+            notes.append(f"'{name}' has {negative:,} negative values, which no cost should have.")
+    return notes
+
+
+def check_sizes(
+    quotes: Mapping[str, Array], names: Mapping[str, str], unit: str | None
+) -> list[str]:
+    """Raise if converted quotes (T, N), keyed by setting, are plainly not in one unit."""
+    rate = quotes["rate"]
+    _check_stated_unit(rate, names["rate"], unit)
+    if "cds" in quotes:
+        _check_cds(rate, quotes["cds"], names["rate"], names["cds"])
+    costs = {names[k]: values for k, values in quotes.items() if k.endswith("_cost")}
+    return _check_costs(rate, costs, names["rate"]) if costs else []
