@@ -8,9 +8,13 @@ import os
 import re
 import runpy
 import shutil
+import sys
 from pathlib import Path
+from types import ModuleType
 
 import pytest
+
+from econfactor._registry import registry
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,12 +32,20 @@ def assert_same_output(printed, shown):
         assert float(ours) == pytest.approx(float(theirs), rel=1e-2, abs=1.5 * last_digit)
 
 
+@pytest.fixture(autouse=True)
+def forget_registered_classes():
+    yield
+    for name in [name for name, origin in registry().origins.items() if origin == "registered"]:
+        registry().remove(name)
+
+
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
 )
 def test_page(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "__main__"}
+    monkeypatch.setitem(sys.modules, "page", ModuleType("page"))
+    namespace = vars(sys.modules["page"])
 
     def run(block):
         exec(compile(block[1], page.name, "exec"), namespace)

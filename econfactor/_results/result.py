@@ -30,15 +30,13 @@ from econfactor._results.tables import Summary, Table
 from econfactor._settings import Configurable
 from econfactor._version import __version__
 
+_ACRONYMS = ("aic", "bic", "mae", "rms", "rmse", "ssr")
 _SPELLINGS = {"loglik": "log likelihood", "rsquared": "R-squared"}
 
 
 def statistic_label(key: str) -> str:
     """The name of a statistic as a summary prints it."""
-    words = (
-        w.upper() if w in ("aic", "bic", "ssr", "rmse") else _SPELLINGS.get(w, w)
-        for w in key.split("_")
-    )
+    words = (w.upper() if w in _ACRONYMS else _SPELLINGS.get(w, w) for w in key.split("_"))
     label = " ".join(words)
     return label[:1].upper() + label[1:]
 

@@ -252,7 +252,8 @@ def _statistics(result: Result, dependence: Test | Failure) -> pd.Series:
     values |= {k: v for k, v in result.estimate.statistics.items() if k.endswith(fit)}
     if isinstance(dependence, Test):
         values["residual_CD"] = dependence.statistic
-        values["residual_weighted_CD"] = dependence.details["weighted_cd"]
+        if not dependence.details["centred"]:
+            values["residual_weighted_CD"] = dependence.details["weighted_cd"]
         values["mean_residual_correlation"] = dependence.details["mean_correlation"]
     return pd.Series({k: v for k, v in values.items() if v is not None}, dtype=object)
 
