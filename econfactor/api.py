@@ -62,6 +62,11 @@ from econfactor._results.hypothesis import Test
 from econfactor._results.plots import Axes, Figure, Plottable, stacked_axes, time_axis
 from econfactor._results.result import Result
 from econfactor._results.tables import Summary, Table
+from econfactor._statespace.model import StateSpaceModel
+from econfactor._statespace.parameters import Parameter
+from econfactor._statespace.result import StateSpaceResult
+from econfactor._statespace.sample import Sample
+from econfactor._statespace.system import Autoregression, Diffusion, System
 from econfactor.diagnostics._entities import EntityFits, entity_regressions
 from econfactor.diagnostics._homogeneity import homogeneity_tests
 
@@ -73,6 +78,7 @@ __all__ = [
     "INFORMATION_CRITERIA",
     "INTERCEPT",
     "Array",
+    "Autoregression",
     "Axes",
     "Classical",
     "Clustered",
@@ -81,6 +87,7 @@ __all__ = [
     "Covariance",
     "DataError",
     "Design",
+    "Diffusion",
     "DriscollKraay",
     "Dropped",
     "EntityFits",
@@ -96,13 +103,18 @@ __all__ = [
     "Panel",
     "PanelLike",
     "PanelModel",
+    "Parameter",
     "Plottable",
     "Result",
     "Robust",
     "Rows",
+    "Sample",
     "Scores",
     "SpecificationError",
+    "StateSpaceModel",
+    "StateSpaceResult",
     "Summary",
+    "System",
     "Table",
     "Test",
     "as_dates",

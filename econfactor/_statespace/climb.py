@@ -1,0 +1,230 @@
+"""From one start to the nearest maximum, by sequential quadratic programming.
+
+Far from the top the curvature is the information matrix, which makes the steps independent of
+units; near it, BFGS updates take over. Bounds and stationarity are constraints on each step, so
+the climb can slide along a boundary and stop exactly on it.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from econfactor._numerics.arrays import Array
+from econfactor._statespace.likelihood import Point
+
+MARGIN = 1e-6  # how far inside the stationary region the roots are kept
+_APPROACH = 0.9  # the share of the way to an open bound that one step may go
+_SAME_PEAK = 1.0  # a squared distance, in standard errors
+_FAR = 2.0  # a gain in log likelihood above which the curvature is computed afresh
+
+
+@dataclass
+class Step:
+    """The best move on a quadratic model, its promised gain, and the constraints that bind."""
+
+    move: Array
+    gain: float
+    on_bound: Array
+    root_prices: Array
+
+
+@dataclass
+class Climb:
+    """The state of a climb; `reason` says why it stopped."""
+
+    point: Point
+    curvature: Array | None = None
+    iterations: int = 0
+    converged: bool = False
+    reason: str = ""
+    on_bound: Array = field(default_factory=lambda: np.zeros(0, bool))
+    unit_roots: int = 0  # the roots on the edge of the stationary region
+    fixed_roots: int = 0  # those beyond it, which only fixed parameters decide
+
+    @classmethod
+    def start(cls, point: Point) -> "Climb | None":
+        """None if the point has no likelihood, or is not stationary though it could be."""
+        if point.run is None:
+            return None
+        outside = int(np.sum(point.margins < MARGIN / 2))
+        climb = cls(point, on_bound=np.zeros(len(point.x), bool))
+        while climb.fixed_roots < outside:
+            if np.abs(point.margin_slopes[climb.fixed_roots]).max(initial=0) > 1e-6:
+                inside = climb._restored(point, invert(point.rough_information))
+                if inside is None or inside.run is None:
+                    return None
+                climb.point = inside
+                break
+            climb.fixed_roots += 1
+        return climb
+
+    def run(self, tolerance: float, max_iterations: int, rival: "Climb | None" = None) -> "Climb":
+        """Climb until less than `tolerance` is left to gain, or `rival` cannot be passed."""
+        self.converged = False
+        while True:
+            point, is_fresh = self.point, self.curvature is None
+            curvature = point.rough_information if self.curvature is None else self.curvature
+            if not (np.isfinite(curvature).all() and np.isfinite(point.gradient).all()):
+                return self._stop("The likelihood has no finite slope at the last point.")
+            inverse = invert(curvature)
+            step = self.plan(inverse)
+            self.curvature = curvature
+            if step.gain < tolerance:
+                self.converged = True
+                return self._stop(f"Less than {tolerance:g} of log likelihood is left to gain.")
+            if self.iterations >= max_iterations:
+                return self._stop(
+                    f"After max_iterations={max_iterations}, about {step.gain:.2g} of log "
+                    "likelihood was left to gain."
+                )
+            if rival is not None and self._yields_to(rival, step):
+                return self._stop("Another start does as well.")
+            trial, step, length = self._search_line(step, inverse)
+            if trial is None and is_fresh:
+                return self._stop(
+                    "No step raises the likelihood, which may be unbounded: check whether the "
+                    "model fits the data exactly."
+                )
+            self.iterations += 1
+            self.curvature = None
+            if trial is not None:
+                self.point = trial
+                if trial.loglik - point.loglik < _FAR and length > 0.01:
+                    fall = self._slope(point, step) - self._slope(trial, step)
+                    self.curvature = _bfgs(curvature, trial.x - point.x, fall)
+
+    def _yields_to(self, rival: "Climb", step: Step) -> bool:
+        """Whether the rival's height is out of reach, or the next step leads to its peak."""
+        lag = rival.point.loglik - self.point.loglik
+        if self.iterations > 2 and lag > 10 * step.gain + 5:
+            return True
+        if lag < 0 or not rival.converged or rival.curvature is None:
+            return False
+        offset = self.point.x + step.move - rival.point.x
+        return bool(offset @ rival.curvature @ offset < _SAME_PEAK)
+
+    def _stop(self, reason: str) -> "Climb":
+        self.reason = reason
+        return self
+
+    def _roots(self, count: int) -> slice:
+        return slice(self.fixed_roots, self.fixed_roots + count)
+
+    def _outside(self, point: Point) -> int:
+        return int(np.sum(point.margins[self.fixed_roots :] < MARGIN / 2))
+
+    def _slope(self, point: Point, step: Step) -> Array:
+        """The gradient of the Lagrangian."""
+        if not step.root_prices.any():
+            return point.gradient
+        roots = self._roots(len(step.root_prices))
+        return point.gradient + step.root_prices @ point.margin_slopes[roots]
+
+    def plan(self, inverse: Array, watched: int = 0) -> Step:
+        """The next step, minding the roots on the edge and at least the `watched` nearest."""
+        at_edge = int(np.sum(self.point.margins[self.fixed_roots :] < 2 * MARGIN))
+        roots = self._roots(max(watched, at_edge, self.unit_roots))
+        step = _best_step(self.point, self.point.gradient, inverse, roots)
+        self.on_bound, self.unit_roots = step.on_bound, int(np.count_nonzero(step.root_prices))
+        return step
+
+    def take(self, step: Step, length: float, inverse: Array) -> Point | None:
+        """The point `length` of the way along a step, brought back into the stationary region."""
+        return self._restored(_advance(self.point, step, length), inverse)
+
+    def _restored(self, point: Point, inverse: Array) -> Point | None:
+        watched = 0
+        for _ in range(8):
+            if not (outside := self._outside(point)):
+                return point
+            if np.isinf(point.margins[0]):
+                break
+            watched = max(watched, outside)
+            back = _best_step(point, np.zeros(len(point.x)), inverse, self._roots(watched))
+            point = _advance(point, back, 1.0)
+        return None
+
+    def _search_line(self, step: Step, inverse: Array) -> tuple[Point | None, Step, float]:
+        whole = _advance(self.point, step, 1.0)
+        if (outside := self._outside(whole)) > len(step.root_prices):
+            step = self.plan(inverse, outside)
+            whole = _advance(self.point, step, 1.0)
+        trial, length = self._restored(whole, inverse), 1.0
+        slope = float(self.point.gradient @ step.move)
+        while length > 1e-9 and slope > 0:
+            rise = -np.inf if trial is None else trial.loglik - self.point.loglik
+            if rise > 0.05 * length * slope:
+                return trial, step, length
+            length *= np.clip(slope * length / (2 * (slope * length - rise)), 0.2, 0.6)
+            trial = self.take(step, length, inverse)
+        return None, step, length
+
+
+def _room(point: Point) -> tuple[Array, Array]:
+    """How far down and up one step may go."""
+    space = point.space
+    reach = np.where(space.is_variance, 1, _APPROACH)
+    return reach * (point.x - space.low), reach * (space.high - point.x)
+
+
+def _advance(point: Point, step: Step, length: float) -> Point:
+    space, x = point.space, point.x + length * step.move
+    below, above = _room(point)
+    x = np.clip(x, point.x - below, point.x + above)  # against rounding in the step
+    lands = step.on_bound & ((length == 1) | (point.x == 0))
+    x[space.is_variance & lands] = 0
+    return point.moved(x)
+
+
+def invert(curvature: Array) -> Array:
+    """The inverse of a curvature, with flat directions damped."""
+    scale = np.sqrt(np.abs(np.diag(curvature)))
+    scale = np.outer(*[np.where(scale > 0, scale, 1)] * 2)
+    return np.linalg.inv(curvature / scale + 1e-11 * np.eye(len(scale))) / scale
+
+
+def _bfgs(curvature: Array, move: Array, fall: Array) -> Array | None:
+    """The BFGS update, with Powell's damping to keep it positive definite."""
+    expected = curvature @ move
+    promised, found = move @ expected, move @ fall
+    if not promised > 0:
+        return None
+    if found < 0.2 * promised:
+        fall = expected + 0.8 * promised / (promised - found) * (fall - expected)
+    return (
+        curvature + np.outer(fall, fall) / (move @ fall) - np.outer(expected, expected) / promised
+    )
+
+
+def _best_step(point: Point, gradient: Array, inverse: Array, roots: slice) -> Step:
+    """Maximise the quadratic model subject to `normals @ move + room >= 0`."""
+    (below, above), identity = _room(point), np.eye(len(point.x))
+    low, high = np.isfinite(below), np.isfinite(above)
+    normals, rooms = [identity[low], -identity[high]], [below[low], above[high]]
+    if roots.stop > roots.start:
+        normals.append(point.margin_slopes[roots])
+        rooms.append(point.margins[roots] - MARGIN)
+    normal, room = np.vstack(normals), np.concatenate(rooms)
+    free_move, pushes = inverse @ gradient, inverse @ normal.T
+    prices = _prices(normal @ pushes, room + normal @ free_move)
+    move = free_move + pushes @ prices
+    n_bounds = int(low.sum() + high.sum())
+    on_bound = (prices[:n_bounds] > 0) @ (normal[:n_bounds] != 0)
+    gain = float(gradient @ move + prices @ room) / 2
+    return Step(move, gain, on_bound, prices[n_bounds:])
+
+
+def _prices(matrix: Array, slack: Array) -> Array:
+    """Multipliers p >= 0 with slack + matrix p >= 0 and one of each pair zero (Murty's method)."""
+    scale = np.sqrt(np.abs(np.diag(matrix)))
+    scale[scale == 0] = np.inf
+    matrix, slack = matrix / np.outer(scale, scale) + 1e-12 * np.eye(len(scale)), slack / scale
+    binds, prices = slack < 0, np.zeros(len(slack))
+    for _ in range(20 * len(slack)):
+        prices[:] = 0
+        prices[binds] = np.linalg.solve(matrix[binds][:, binds], -slack[binds])
+        wrong = np.where(binds, prices < 0, slack + matrix @ prices < -1e-12)
+        if not wrong.any():
+            break
+        binds[wrong.argmax()] ^= True
+    return np.maximum(prices, 0) / scale

@@ -1,0 +1,228 @@
+"""The compiled loops: the Kalman filter and its derivatives.
+
+Observations enter one at a time (Durbin and Koopman's univariate treatment), so nothing is
+inverted, a missing quote is skipped, and a noise variance may be zero. Names follow that book:
+a and P are the state's mean and covariance, v is an innovation, F its variance and K its gain.
+Array expressions are spelt out as loops, which compile several times faster.
+"""
+
+from collections.abc import Callable
+from math import isnan, log, pi, sqrt
+from typing import Any
+
+import numba
+import numpy as np
+
+from econfactor._numerics.arrays import Array
+
+_SINGULAR = 1e-13  # An innovation with less of its prior variance than this is rounding error.
+
+
+def _compiled(function: Callable[..., Any]) -> Any:
+    options: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
+        return numba.njit(**options)(function)
+
+
+@_compiled
+def forward(y: Array, gap: Array, system: Any, out: Any) -> bool:
+    """Filter `y` (T, n), filling `out`. False if some observation has no variance left."""
+    d, Z, h, c, A, Q, a0, P0 = system
+    loglik, means, covariances, prior_means, priors, innovations, variances, gains = out
+    m = len(a0)
+    a, P, M, AP = np.empty(m), np.empty((m, m)), np.empty(m), np.empty((m, m))
+    for t in range(len(y)):
+        if t > 0:
+            s = gap[t]
+            for i in range(m):
+                total = c[s, i]
+                for j in range(m):
+                    total += A[s, i, j] * means[t - 1, j]
+                    entry = 0.0
+                    for k in range(m):
+                        entry += A[s, i, k] * P[k, j]
+                    AP[i, j] = entry
+                a[i] = total
+            for i in range(m):
+                for j in range(i + 1):
+                    total = Q[s, i, j]
+                    for k in range(m):
+                        total += AP[i, k] * A[s, j, k]
+                    P[i, j] = P[j, i] = total
+        for i in range(m):
+            prior_means[t, i] = a[i] = a[i] if t else a0[i]
+            for j in range(m):
+                priors[t, i, j] = P[i, j] = P[i, j] if t else P0[i, j]
+        deviance = 0.0
+        for n in range(y.shape[1]):
+            if isnan(y[t, n]):
+                continue
+            v, F, size = y[t, n] - d[n], h[n], 0.0
+            for i in range(m):
+                total = 0.0
+                for j in range(m):
+                    total += P[i, j] * Z[n, j]
+                M[i] = total
+                F += Z[n, i] * total
+                v -= Z[n, i] * a[i]
+                size += Z[n, i] * Z[n, i] * priors[t, i, i]
+            if not _SINGULAR * size < F < np.inf:
+                return False
+            precision = 1 / F
+            for i in range(m):
+                gains[t, n, i] = M[i] * precision
+                a[i] += M[i] * precision * v
+                for j in range(m):
+                    P[i, j] -= M[i] * M[j] * precision
+            innovations[t, n], variances[t, n] = v, F
+            deviance += log(2 * pi * F) + v * v * precision
+        loglik[t] = -deviance / 2
+        for i in range(m):
+            means[t, i] = a[i]
+            for j in range(m):
+                covariances[t, i, j] = P[i, j]
+    return True
+
+
+@_compiled
+def backward(y: Array, gap: Array, system: Any, run: Any, out: Any, rs: Array, Ns: Array) -> None:
+    """Add the log likelihood's derivative by each system matrix to `out`, in reverse mode.
+
+    Its derivatives by the state's mean and covariance are r and (r r' - N) / 2, where r and N are
+    the smoother's own recursions. They are kept in `rs` and `Ns`, as of each filtered state,
+    and left in the last two arrays of `out`, as of the initial one.
+    """
+    _, Z, _, _, A, _, a0, _ = system
+    _, means, covariances, _, _, innovations, variances, K = run
+    by_d, by_Z, by_h, by_c, by_A, by_Q, r, N = out
+    m = len(a0)
+    NK, smoothed = np.empty(m), np.empty(m)
+    P, NA = np.empty((m, m)), np.empty((m, m))
+    for t in range(len(y) - 1, -1, -1):
+        for i in range(m):
+            rs[t, i], smoothed[i] = r[i], means[t, i]
+            for j in range(m):
+                Ns[t, i, j], P[i, j] = N[i, j], covariances[t, i, j]
+                smoothed[i] += P[i, j] * r[j]
+        for n in range(y.shape[1] - 1, -1, -1):
+            if isnan(y[t, n]):
+                continue
+            F = variances[t, n]
+            D = 1 / F
+            u = innovations[t, n] * D
+            for i in range(m):
+                total = 0.0
+                for j in range(m):
+                    total += N[i, j] * K[t, n, j]
+                NK[i] = total
+                u -= K[t, n, i] * r[i]
+                D += K[t, n, i] * total
+            by_d[n] += u
+            by_h[n] += (u * u - D) / 2
+            for i in range(m):
+                z, k = Z[n, i], K[t, n, i]
+                total = u * smoothed[i] - k
+                for j in range(m):
+                    total += P[i, j] * NK[j]
+                    P[i, j] += k * K[t, n, j] * F
+                    N[i, j] += D * (z * Z[n, j]) - (z * NK[j] + NK[i] * Z[n, j])
+                by_Z[n, i] += total
+                r[i] += z * u
+        if t == 0:
+            break
+        s = gap[t]
+        for i in range(m):
+            NK[i] = r[i]
+            by_c[s, i] += r[i]
+            for j in range(m):
+                by_Q[s, i, j] += (r[i] * r[j] - N[i, j]) / 2
+                total = 0.0
+                for k in range(m):
+                    total += N[i, k] * A[s, k, j]
+                NA[i, j] = total
+        for i in range(m):
+            r[i] = 0.0
+            for j in range(m):
+                r[i] += A[s, j, i] * NK[j]
+        for i in range(m):
+            for j in range(m):
+                total, entry = NK[i] * means[t - 1, j], 0.0
+                for k in range(m):
+                    total += (NK[i] * r[k] - NA[i, k]) * covariances[t - 1, k, j]
+                    entry += A[s, k, i] * NA[k, j]
+                by_A[s, i, j] += total
+                if j <= i:
+                    N[i, j] = N[j, i] = entry
+
+
+@_compiled
+def tangent(
+    y: Array, gap: Array, system: Any, run: Any, slopes: Any, first: int, scores: Array, rows: Array
+) -> None:
+    """Each date's scores in forward mode, for as many dates from `first` as `rows` has room.
+
+    `slopes` are the system's derivatives, with the parameters on the last axis; those of the
+    initial state are updated in place, for the next call. The information matrix is the sum of
+    the outer products of `rows` (dates, n, 2, parameters).
+    """
+    _, Z, _, _, A, _, _, _ = system
+    _, means, covariances, a, P, innovations, variances, K = run
+    dd, dZ, dh, dc, dA, dQ, da, dP = slopes
+    m, p = da.shape
+    dM, U, dv, dF = np.empty((m, p)), np.empty((m, m, p)), np.empty(p), np.empty(p)
+    a_now, P_now = np.empty(m), np.empty((m, m))
+    for t in range(first, min(first + len(rows), len(y))):
+        s = gap[t]
+        for i in range(m if t > 0 else 0):  # U = dA P + A dP / 2, and dP' = dQ + U A' + A U'
+            for q in range(p):
+                dM[i, q] = dc[s, i, q]
+            for j in range(m):
+                mean, entry = means[t - 1, j], A[s, i, j]
+                for q in range(p):
+                    dM[i, q] += dA[s, i, j, q] * mean + entry * da[j, q]
+                    U[i, j, q] = 0.0
+                for k in range(m):
+                    entry, half = covariances[t - 1, k, j], A[s, i, k] / 2
+                    for q in range(p):
+                        U[i, j, q] += dA[s, i, k, q] * entry + half * dP[k, j, q]
+        for i in range(m):
+            a_now[i] = a[t, i]
+            for j in range(m):
+                P_now[i, j] = P[t, i, j]
+                for q in range(p if t > 0 else 0):
+                    total = dQ[s, i, j, q]
+                    for k in range(m):
+                        total += U[i, k, q] * A[s, j, k] + A[s, i, k] * U[j, k, q]
+                    dP[i, j, q], da[i, q] = total, dM[i, q]
+        for n in range(y.shape[1]):
+            if isnan(y[t, n]):
+                continue
+            v, F = innovations[t, n], variances[t, n]
+            u, precision, root = v / F, 1 / F, 1 / sqrt(F)
+            for q in range(p):
+                dv[q], dF[q] = -dd[n, q], dh[n, q]
+            for i in range(m):  # M = P z, so that K = M / F
+                z, M, mean = Z[n, i], K[t, n, i] * F, a_now[i]
+                for q in range(p):
+                    total = 0.0
+                    for j in range(m):
+                        total += dP[i, j, q] * Z[n, j] + P_now[i, j] * dZ[n, j, q]
+                    dM[i, q] = total
+                    dF[q] += z * total + M * dZ[n, i, q]
+                    dv[q] -= z * da[i, q] + mean * dZ[n, i, q]
+            for i in range(m):
+                gain = K[t, n, i]
+                a_now[i] += gain * v
+                for q in range(p):
+                    da[i, q] += (dM[i, q] - gain * dF[q]) * u + gain * dv[q]
+                for j in range(m):
+                    other = K[t, n, j]
+                    P_now[i, j] -= gain * other * F
+                    for q in range(p):
+                        dP[i, j, q] += gain * other * dF[q] - (dM[i, q] * other + gain * dM[j, q])
+            for q in range(p):
+                scores[t, q] += dF[q] * (u * u - precision) / 2 - u * dv[q]
+                rows[t - first, n, 0, q] = dv[q] * root
+                rows[t - first, n, 1, q] = dF[q] * precision * sqrt(0.5)

@@ -1,0 +1,176 @@
+"""The log likelihood of one model on one sample, with its derivatives."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econfactor._errors import SpecificationError
+from econfactor._numerics.arrays import Array
+from econfactor._statespace import kalman
+from econfactor._statespace.parameters import ParameterSpace, Values
+from econfactor._statespace.sample import Sample
+from econfactor._statespace.system import Autoregression, Diffusion, Matrices, System, stack_systems
+
+_STEP = 5e-5  # relative, in the central differences of the map from parameters to matrices
+
+
+class Likelihood:
+    """Call it with parameters by name for the log likelihood; `with_gradient` adds its slope."""
+
+    def __init__(
+        self,
+        system: Callable[[dict[str, Any], Sample], System],
+        space: ParameterSpace,
+        sample: Sample,
+        states: list[str],
+        *,
+        vectorized: bool,
+        engine: str,
+    ) -> None:
+        self._system, self._vectorized, self._engine = system, vectorized, engine
+        self._space, self._sample, self._states = space, sample, states
+        self._steps: tuple[Array, Array] | None = None
+        changes = np.diff(sample.values[np.isfinite(sample.values)])
+        variance = float(np.mean(changes**2)) if changes.any() else 1.0
+        self._small = np.where(space.is_variance, 1e-6 * variance, 1e-2)
+
+    def __call__(self, params: Values) -> float:
+        point = self._at(params)
+        if self._engine == "numba" or point.run is None:
+            return point.loglik
+        return float(point.states().loglik.sum())
+
+    def with_gradient(self, params: Values) -> tuple[float, pd.Series]:
+        """The log likelihood, and its derivative by each parameter that is not fixed."""
+        point, space = self._at(params), self._space
+        point.require_density()
+        slope = point.gradient * np.where(space.is_variance, 2 * np.abs(point.x) ** 0.5, 1)
+        return point.loglik, pd.Series(slope, self._free_terms, name="gradient")
+
+    @cached_property
+    def _free_terms(self) -> pd.Index:
+        return pd.Index(self._space.terms, name="term")[self._space.free]
+
+    def _at(self, params: Values) -> "Point":
+        return Point(self, self._space.coordinates(self._space.read(params, "params"), "params"))
+
+    def _stack(self, points: Array) -> tuple[Matrices, Array, Diffusion | Autoregression, Array]:
+        """The systems at several points, their mean reversion, its kind, and each date's step."""
+        space, sample, vectors = self._space, self._sample, self._space.vector(points)
+        with np.errstate(all="ignore"):  # A wild trial gives NaN, and so no likelihood.
+            batches = [vectors] if self._vectorized else vectors
+            systems = [self._system(space.by_name(batch), sample) for batch in batches]
+            if not isinstance(systems[0], System):
+                raise SpecificationError(f"`system` must return a System, not {systems[0]!r}.")
+            dynamics = systems[0].dynamics
+            if self._steps is None:
+                codes, lengths = pd.factorize(dynamics._gaps(sample))
+                self._steps = lengths, codes.astype(np.int64)
+            shape = len(sample.entities), len(self._states)
+            given = systems[0] if self._vectorized else systems
+            stacked = stack_systems(given, len(points), shape, self._steps[0])
+        return *stacked, dynamics, self._steps[1]
+
+
+class Point:
+    """The likelihood at the optimiser's coordinates `x`. Each part is worked out when asked for.
+
+    The filter is differentiated exactly, and only the small map from parameters to matrices
+    numerically.
+    """
+
+    def __init__(self, likelihood: Likelihood, x: Array) -> None:
+        self.likelihood, self.space, self.sample = likelihood, likelihood._space, likelihood._sample
+        self.x = x
+        room = np.where(
+            self.space.is_variance, np.inf, np.minimum(x - self.space.low, self.space.high - x)
+        )
+        up = np.minimum(_STEP * np.maximum(np.abs(x), likelihood._small), 1e-3 * room)
+        down = np.where(self.space.is_variance, np.minimum(up, x), up)
+        self._widths = (x + up) - (x - down)
+        stencil = np.vstack([x, x + np.diag(up), x - np.diag(down)])
+        self._stack, self._reversion, self.dynamics, self.gap = likelihood._stack(stencil)
+        self.system = Matrices(*(np.ascontiguousarray(matrix[0]) for matrix in self._stack))
+
+    def moved(self, x: Array) -> "Point":
+        return Point(self.likelihood, x)
+
+    def _differences(self, values: Array) -> Array:
+        k = len(self.x)
+        return ((values[1 : k + 1] - values[k + 1 :]).T / self._widths).T
+
+    @cached_property
+    def run(self) -> kalman.Run | None:
+        run = kalman.run_filter(self.sample.values, self.gap, self.system)
+        return run if run is not None and np.isfinite(run.loglik).all() else None
+
+    def require_density(self) -> kalman.Run:
+        if self.run is None:
+            raise SpecificationError(
+                "The data have no likelihood at these parameters: a matrix is not finite, or "
+                "more series have zero noise than the states can fit exactly."
+            )
+        return self.run
+
+    @cached_property
+    def loglik(self) -> float:
+        return -np.inf if self.run is None else float(self.run.loglik.sum())
+
+    @cached_property
+    def _slopes(self) -> list[Array]:
+        return [self._differences(matrix) for matrix in self._stack]
+
+    @cached_property
+    def gradient(self) -> Array:
+        run = self.require_density()
+        by_matrix, _, _ = kalman.run_backward(self.sample.values, self.gap, self.system, run)
+        pairs = zip(self._slopes, by_matrix, strict=True)
+        return np.sum([s.reshape(len(self.x), by.size) @ by.ravel() for s, by in pairs], axis=0)
+
+    @cached_property
+    def _by_date(self) -> tuple[Array, Array]:
+        run = self.require_density()
+        return kalman.run_scores(self.sample.values, self.gap, self.system, run, self._slopes)
+
+    @property
+    def scores(self) -> Array:
+        """The gradient of each date's log likelihood."""
+        return self._by_date[0]
+
+    @property
+    def information(self) -> Array:
+        """The information matrix, which is never indefinite."""
+        return self._by_date[1]
+
+    @cached_property
+    def rough_information(self) -> Array:
+        """The information matrix from a part of the dates, which is enough to steer by."""
+        run = self.require_density()
+        rough = kalman.sample_information(
+            self.sample.values, self.gap, self.system, run, self._slopes
+        )
+        return self.information if rough is None else rough
+
+    @cached_property
+    def margins(self) -> Array:
+        """How far each root of the dynamics is inside the stationary region, nearest first."""
+        if not np.isfinite(self._reversion).all():
+            return np.full(len(self._reversion[0]), -np.inf)
+        return self.dynamics._margins(self._reversion[0])
+
+    @cached_property
+    def margin_slopes(self) -> Array:
+        """The derivatives (roots, parameters) of `margins`."""
+        return self._differences(self.dynamics._margins(self._reversion)).T
+
+    def states(self) -> kalman.States:
+        """Filtered and smoothed states, from the model's engine."""
+        run = self.require_density()
+        if self.likelihood._engine == "numba":
+            return kalman.smooth(self.sample.values, self.gap, self.system, run)
+        from econfactor._statespace.reference import filter_and_smooth
+
+        return filter_and_smooth(self.sample.values, self.gap, self.system)

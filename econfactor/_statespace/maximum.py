@@ -1,0 +1,144 @@
+"""The highest of several climbs, and the scores that its standard errors come from."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from econfactor._inference.scores import Scores
+from econfactor._numerics.arrays import Array
+from econfactor._statespace.climb import MARGIN, Climb, invert
+from econfactor._statespace.likelihood import Point
+
+_ROUGH, _FINE = 1e-3, 1e-7  # log likelihood left to gain, in the search and at its end
+_ROUNDS = 5
+_PROBE = 5e-4  # the step of the Hessian's differences, in standard errors
+
+
+@dataclass(frozen=True, eq=False)
+class Maximum:
+    """A finished climb. `hessian` is minus the second derivative over the `inside` parameters."""
+
+    climb: Climb
+    inside: Array
+    hessian: Array
+    n_starts: int
+
+
+def maximise(
+    starts: Iterable[Point], further: Callable[[Point], Iterable[Point]], max_iterations: int
+) -> Maximum | None:
+    """Climb from each start, then from those that `further` offers round the best so far."""
+    best: Climb | None = None
+    n_starts = 0
+    for _ in range(_ROUNDS):
+        before = -np.inf if best is None else best.point.loglik
+        for climb in filter(None, map(Climb.start, starts)):
+            n_starts += 1
+            climb.run(_ROUGH, max_iterations, best)
+            if best is None or climb.point.loglik > best.point.loglik + 10 * _ROUGH:
+                best = climb
+        if best is None or best.point.loglik < before + 0.1:
+            break
+        starts = further(best.point)
+    return None if best is None else Maximum(best, *_polish(best, max_iterations), n_starts)
+
+
+def _polish(climb: Climb, max_iterations: int) -> tuple[Array, Array]:
+    """Finish the climb, and let the true curvature confirm it with a Newton step."""
+    for _ in range(_ROUNDS):
+        climb.run(_FINE, max_iterations)
+        point, inside = climb.point, ~_on_bound(climb)
+        hessian = _hessian(point, inside)
+        if not (climb.converged and is_definite(hessian)):
+            break
+        curvature = np.diag(np.diag(point.rough_information))
+        curvature[np.ix_(inside, inside)] = hessian
+        inverse = invert(curvature)
+        step = climb.plan(inverse)
+        if step.gain < 100 * _FINE:
+            last = climb.take(step, 1.0, inverse)
+            if last is not None and last.loglik > point.loglik - _FINE / 10:
+                climb.point = last
+            break
+        climb.curvature = curvature
+    return inside, hessian
+
+
+def _on_bound(climb: Climb) -> Array:
+    """The parameters on a bound, counting one that alone holds a root at the edge."""
+    point = climb.point
+    held = np.where(point.space.is_variance, point.x == 0, False) | climb.on_bound
+    for root in np.flatnonzero(point.margins < 2 * MARGIN):
+        movers = np.abs(point.margin_slopes[root]) > 1e-6
+        held |= movers & (movers.sum() == 1)
+    return held
+
+
+def _hessian(point: Point, inside: Array) -> Array:
+    """Minus the second derivative, by differences of the gradient."""
+    space, columns = point.space, []
+    with np.errstate(divide="ignore"):
+        sizes = np.minimum(
+            np.diag(point.rough_information) ** -0.5, 10 * np.maximum(np.abs(point.x), 1)
+        )
+    steps = np.diag(np.minimum(_PROBE * sizes, (space.high - point.x) / 2))
+    for j in np.flatnonzero(inside):
+        near = point.moved(point.x + steps[j])
+        slope = np.nan if near.run is None else near.gradient
+        columns.append((point.gradient - slope)[inside] / steps[j, j])
+    hessian = np.reshape(columns, (len(columns), len(columns)))
+    return (hessian + hessian.T) / 2
+
+
+def _scaled_roots(matrix: Array) -> tuple[Array, Array, Array]:
+    scale = np.sqrt(np.abs(np.diag(matrix)))
+    scale[scale == 0] = 1
+    return *np.linalg.eigh(matrix / np.outer(scale, scale)), scale
+
+
+def is_definite(matrix: Array) -> bool:
+    return bool(np.isfinite(matrix).all() and (_scaled_roots(matrix)[0] > 1e-9).all())
+
+
+def _identified_inverse(matrix: Array) -> Array:
+    """A generalised inverse, with NaN in the column of each parameter on a flat direction."""
+    if not np.isfinite(matrix).all():
+        return np.full(matrix.shape, np.nan)
+    roots, vectors, scale = _scaled_roots(matrix)
+    flat = roots < 1e-9
+    inverse = (vectors[:, ~flat] / roots[~flat]) @ vectors[:, ~flat].T / np.outer(scale, scale)
+    inverse[:, (np.abs(vectors[:, flat]) > 1e-3).any(axis=1)] = np.nan
+    return inverse
+
+
+def uses_hessian(maximum: Maximum) -> bool:
+    """Whether the Hessian can be the sandwich's bread; otherwise the information matrix is."""
+    information = maximum.climb.point.information[np.ix_(maximum.inside, maximum.inside)]
+    return is_definite(maximum.hessian) and is_definite(information)
+
+
+def scores_at(maximum: Maximum) -> Scores:
+    """Each date's influence on the estimates, and the inverse of the outer product of scores.
+
+    The sandwich holds a parameter on a bound fixed. The outer product keeps its score, as the
+    published standard errors do.
+    """
+    point, inside = maximum.climb.point, maximum.inside
+    space, scores, k = point.space, point.scores, len(point.space.terms)
+    with np.errstate(divide="ignore"):  # From variances back to standard deviations.
+        stretch = np.where(space.is_variance, 0.5 / np.sqrt(np.abs(point.x)), 1)[inside]
+    stretch[np.isinf(stretch)] = np.nan
+    block, terms = np.ix_(inside, inside), space.free[inside]
+    bread = maximum.hessian if uses_hessian(maximum) else point.information[block]
+    influence, classical = np.full((len(scores), k), np.nan), np.full((k, k), np.nan)
+    influence[:, terms] = scores[:, inside] @ _identified_inverse(bread) * stretch
+    outer = _identified_inverse(scores.T @ scores)[block] * np.outer(stretch, stretch)
+    classical[np.ix_(terms, terms)] = (outer + outer.T) / 2
+    return Scores(
+        influence,
+        point.sample.rows,
+        level="time",
+        classical=classical,
+        classical_name="outer product of scores",
+    )

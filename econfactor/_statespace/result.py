@@ -1,0 +1,183 @@
+"""The result of a state-space model: states, forecasts, simulation and tracking."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from econfactor._data.layout import plain_column
+from econfactor._data.panel import Panel, as_panel
+from econfactor._errors import DataError, check_count, label_text
+from econfactor._inference.base import critical_value
+from econfactor._model.base import PanelLike
+from econfactor._numerics.arrays import Array
+from econfactor._results import plots
+from econfactor._results.forecast import Forecast
+from econfactor._results.result import Result
+from econfactor._results.tables import Table
+from econfactor._statespace.sample import Sample, add_baselines, spacing
+from econfactor._statespace.system import Matrices
+
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+
+class StateSpaceResult(Result):
+    """A fitted state-space model. `factors`, `fitted` and `residuals` are filtered."""
+
+    @property
+    def display_unit(self) -> tuple[float, str]:
+        """What plots and forecast tables multiply the variable by, and the unit that gives."""
+        is_curve = self.variable == "rate" and "maturity" in self.estimate.details["attributes"]
+        return (100.0, "percent") if is_curve else (1.0, "")
+
+    @property
+    def factor_unit(self) -> tuple[float, str]:
+        """The same for the states."""
+        return 1.0, ""
+
+    def factor_bands(self, level: float = 0.95, *, smoothed: bool = False) -> xr.Dataset:
+        """The states' `mean`, `std_errors`, `lower` and `upper`, taking parameters as known."""
+        mean = self["smoothed_factors" if smoothed else "factors"]
+        covariances = self.array("smoothed_covariances" if smoothed else "factor_covariances")
+        errors = mean.copy(data=np.sqrt(np.maximum(np.einsum("tii->ti", covariances), 0)))
+        margin = float(critical_value(level)) * errors
+        return xr.Dataset(
+            {"mean": mean, "std_errors": errors, "lower": mean - margin, "upper": mean + margin}
+        )
+
+    def apply(self, panel: PanelLike) -> Self:
+        """Filter other data, such as a longer sample, at these parameters."""
+        panel = as_panel(panel)
+        if self.dt is None and len(panel.times) > 2 and panel.frequency != self.rows.frequency:
+            raise DataError(
+                f"The model steps one {self.rows.frequency} period at a time, but these data are "
+                f"{panel.frequency}."
+            )
+        return self.model.filter(panel, self.params)
+
+    def _at_last_date(self) -> Matrices:
+        """The system for one period, started from the last filtered state."""
+        return Matrices(
+            self.array("intercepts"),
+            self.array("loadings"),
+            self.array("noise") ** 2,
+            self.array("transition_intercept")[None],
+            self.array("transition")[None],
+            self.array("transition_covariance")[None],
+            self.array("factors")[-1],
+            self.array("factor_covariances")[-1],
+        )
+
+    def forecast(self, horizon: int) -> Forecast:
+        """Each series 1 to `horizon` periods after the last date, with intervals."""
+        system, baselines = self._at_last_date(), np.array(self.baselines)
+        mean, covariance, transition = *system[-2:], system.transition[0]
+        means, covariances = [], []
+        for _ in range(check_count("horizon", horizon, 1)):
+            mean = system.drift[0] + transition @ mean
+            covariance = system.shock[0] + transition @ covariance @ transition.T
+            means.append(mean)
+            covariances.append(covariance)
+        add = add_baselines(baselines)
+        loadings = add @ system.loadings
+        variances = np.sum(loadings @ np.array(covariances) * loadings, axis=-1)
+        history = self.rows.wide(self.array("observed"))
+        return Forecast(
+            add @ system.intercept + np.array(means) @ loadings.T,
+            np.sqrt(variances + add @ system.variances),
+            rows=self.rows,
+            variable=self.variable,
+            history=history + np.where(baselines[:, None] < 0, 0, history[baselines]),
+            scale=self.display_unit[0],
+            unit=self.display_unit[1],
+            notes=["The intervals take the parameters as known."],
+        )
+
+    def tracker(self) -> Any:
+        """A filterpy KalmanFilter at the last date: `predict()`, then `update(quotes)`."""
+        from econfactor._statespace.reference import Tracker
+
+        return Tracker(self._at_last_date(), self.rows.entities, np.array(self.baselines))
+
+    def _sample(self) -> Sample:
+        values = np.array(self.rows.wide(self.array("observed")).T, float, order="C")
+        attributes = {name: pd.Series(v).to_numpy() for name, v in self.attributes.items()}
+        gaps = spacing(self.rows, self.model.dt)
+        return Sample(values, self.rows, self.variable, attributes, *gaps, np.array(self.baselines))
+
+    def simulate(self, *, seed: Seed = None, from_first_state: bool = False) -> Panel:
+        """A panel drawn from the fitted model, with the sample's series, dates and holes.
+
+        The states start from the filter's initial distribution or, with `from_first_state`, from
+        their smoothed distribution on the first date.
+        """
+        sample, rng = self._sample(), np.random.default_rng(seed)
+        point = self.model._fixed_point(sample, self.params)
+        system = point.system
+        if from_first_state:
+            system = system._replace(
+                initial_mean=self.array("smoothed_factors")[0],
+                initial_covariance=self.array("smoothed_covariances")[0],
+            )
+        values = _draw(rng, system, point.gap) @ add_baselines(sample.baselines).T
+        columns = {name: plain_column("entity", v) for name, v in sample.attributes.items()}
+        columns = {self.variable: plain_column("obs", self.rows.long(values.T)), **columns}
+        attrs = {"description": f"Simulated from a fitted {self.model_name}", "simulated": True}
+        return Panel._assemble(self.rows, columns, attrs, "auto")
+
+    def summary_facts(self) -> dict[str, Any]:
+        facts = super().summary_facts()
+        if self.dt is not None:
+            facts["Period"] = f"1/{1 / self.dt:.4g} year ({self.rows.frequency})"
+        for label in {"Log likelihood", "AIC", "BIC"} & facts.keys():
+            facts[label] = f"{facts[label]:.2f}"
+        return facts
+
+    def summary_tables(self) -> list[Table]:
+        table = self.coefficient_table()
+        fixed, frame = self.fixed, table.frame
+        if any(self.units.values()):
+            frame = frame.assign(unit=pd.Series(self.units))
+        notes = [f"Fixed: {', '.join(fixed)}."] if 0 < len(fixed) < len(frame) else []
+        return [Table(frame, formats=table.formats, notes=notes)]
+
+    def draw_factors(
+        self, figure: plots.Figure, smoothed: bool = False, level: float = 0.95
+    ) -> None:
+        """Each state through time, inside its band."""
+        scale, unit = self.factor_unit
+        bands = self.factor_bands(level, smoothed=smoothed) * scale
+        panels = plots.stacked_axes(figure, bands.sizes["factor"])
+        dates = plots.time_axis(panels[-1], self.rows.times)
+        for axes, name in zip(panels, bands.indexes["factor"], strict=True):
+            band = bands.sel(factor=name)
+            axes.fill_between(dates, band["lower"], band["upper"], alpha=0.3, lw=0)
+            axes.plot(dates, band["mean"], linewidth=1)
+            axes.set_ylabel(label_text(name) + (f" ({unit})" if unit else ""))
+        kind = "Smoothed" if smoothed else "Filtered"
+        panels[0].set_title(f"{kind} factors, with {level:.0%} bands")
+
+    def draw_forecast(
+        self, figure: plots.Figure, horizon: int | None = None, **options: Any
+    ) -> None:
+        """The forecast fan, by default over a tenth of the sample's length."""
+        horizon = max(len(self.rows.times) // 10, 2) if horizon is None else horizon
+        self.forecast(horizon).draw_fan(figure, **options)
+
+
+def _root(covariance: Array) -> Array:
+    """A square root of covariances that may be singular."""
+    roots, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(np.maximum(roots, 0))[..., None, :] @ vectors.mT
+
+
+def _draw(rng: np.random.Generator, system: Matrices, gap: Array) -> Array:
+    """Observations (dates, series)."""
+    draws = rng.standard_normal((len(gap), len(system.initial_mean)))
+    states = system.drift[gap] + np.einsum("tij,tj->ti", _root(system.shock)[gap], draws)
+    states[0] = system.initial_mean + _root(system.initial_covariance) @ draws[0]
+    for t in range(1, len(gap)):
+        states[t] += system.transition[gap[t]] @ states[t - 1]
+    noise = np.sqrt(system.variances) * rng.standard_normal((len(gap), len(system.variances)))
+    return system.intercept + states @ system.loadings.T + noise

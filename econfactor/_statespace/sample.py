@@ -1,0 +1,152 @@
+"""The data as a state-space model sees them."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from econfactor._data.calendar import as_dates
+from econfactor._data.dropped import Dropped
+from econfactor._data.panel import Panel
+from econfactor._data.rows import Rows
+from econfactor._errors import DataError, SpecificationError, suggestion
+from econfactor._numerics.arrays import Array
+
+_PERIODS_A_YEAR = {
+    "annual": 1,
+    "semiannual": 2,
+    "quarterly": 4,
+    "monthly": 12,
+    "weekly": 52,
+    "business": 252,
+    "daily": 365,
+}
+_LONGEST_HOLIDAY = 5  # weekdays from one trading day to the next
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Observations `values` (dates, series), NaN where missing, with their labels and spacing.
+
+    `sample["maturity"]` is an attribute of the series. `periods` and `years` (dates - 1) are the
+    gaps between dates, and `dt` is one period in years; both of the last are NaN where the dates
+    do not tell. A series is observed as a spread over the one at `baselines`, unless that is -1.
+    """
+
+    values: Array
+    rows: Rows
+    variable: str
+    attributes: Mapping[str, Array]
+    periods: Array
+    years: Array
+    dt: float
+    baselines: Array
+    dropped: tuple[Dropped, ...] = ()
+
+    @property
+    def entities(self) -> pd.Index:
+        """The labels of the series."""
+        return self.rows.entities
+
+    @property
+    def times(self) -> pd.Index:
+        """The dates."""
+        return self.rows.times
+
+    @cached_property
+    def n_dates(self) -> int:
+        """The number of dates that have an observation."""
+        return int(np.isfinite(self.values).any(axis=1).sum())
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.attributes:
+            raise DataError(
+                f"The series have no attribute '{name}'. {suggestion(name, self.attributes)} "
+                "Panel.from_curves and read_curves give each series its maturity."
+            )
+        return self.attributes[name]
+
+    def as_spreads(self, over: Mapping[Hashable, Hashable]) -> Self:
+        """With each key of `over` observed as its spread over the series that it maps to."""
+        if not over:
+            return self
+        spread, base = (self.entities.get_indexer(pd.Index(x)) for x in (over, over.values()))
+        if min(spread.min(), base.min()) < 0 or np.isin(base, spread).any():
+            raise SpecificationError("A spread needs two of the series, the second not a spread.")
+        values, baselines = self.values.copy(), self.baselines.copy()
+        values[:, spread] -= values[:, base]
+        baselines[spread] = base
+        rows, dropped = self.rows, self.dropped
+        if (lost := np.isnan(rows.long(values.T))).any():
+            dropped += (Dropped.of_rows(rows, lost, "no quote to take the spread over"),)
+            rows = replace(rows, entity=rows.entity[~lost], time=rows.time[~lost])
+        return replace(self, values=values, rows=rows, baselines=baselines, dropped=dropped)
+
+
+def add_baselines(baselines: Array) -> Array:
+    """The matrix that turns observations, some of them spreads, back into the panel's values."""
+    return np.eye(len(baselines)) + (baselines[:, None] == np.arange(len(baselines)))
+
+
+def read_sample(panel: Panel, variable: str | None, dt: float | None) -> Sample:
+    """One variable of a panel. Empty dates stay, except those before the first observation."""
+    dims = {name: array.dims for name, array in panel.dataset.variables.items()}
+    by_entity = [name for name in panel.variables if dims[name] == ("entity",)]
+    variable = variable or _only_variable([n for n in panel.variables if n not in by_entity])
+    values, rows = panel.numbers(variable), panel.rows
+    known = ~np.isnan(values)
+    if not known.any():
+        raise DataError(f"The sample is empty: '{variable}' has no value.")
+    dropped = [] if known.all() else [Dropped.of_rows(rows, ~known, f"'{variable}' is missing")]
+    used, entity = np.unique(rows.entity[known], return_inverse=True)
+    first = int(rows.time[known].min())
+    if len(used) < len(rows.entities):
+        dropped.append(Dropped("entity", "no observation", rows.entities.delete(used)))
+    if first:
+        dropped.append(Dropped("time", "before the first observation", rows.times[:first]))
+    rows = Rows(
+        rows.entities[used],
+        rows.times[first:],
+        rows.periods[first:],
+        rows.frequency,
+        entity.astype(np.int32),
+        rows.time[known] - first,
+    )
+    table = np.array(rows.wide(values[known]).T, float, order="C")
+    attributes = {name: panel[name].to_numpy()[used] for name in by_entity}
+    baselines = np.full(len(used), -1)
+    return Sample(table, rows, variable, attributes, *spacing(rows, dt), baselines, tuple(dropped))
+
+
+def _only_variable(names: list[str]) -> str:
+    if len(names) != 1:
+        raise SpecificationError(f"Name the variable to model. {suggestion('', names)}")
+    return names[0]
+
+
+def spacing(rows: Rows, dt: float | None) -> tuple[Array, Array, float]:
+    """The gaps between dates in periods and in years, and the years in one period."""
+    if dt is not None and not (isinstance(dt, Real) and 0 < dt < np.inf):
+        raise SpecificationError(f"dt must be a period in years, such as 1 / 52, not {dt!r}.")
+    periods, dates = np.diff(rows.periods), as_dates(rows.times)
+    if dt is None and dates is not None and periods.size:
+        if rows.frequency == "irregular":
+            years = np.diff(dates.to_numpy()) / np.timedelta64(1, "D") / 365.25
+            return periods, years, float(np.median(years))
+        if rows.frequency == "business":
+            periods = _trading_days(dates)
+    dt = float(dt or 1 / _PERIODS_A_YEAR.get(rows.frequency, np.nan))
+    return periods, periods * dt, dt
+
+
+def _trading_days(dates: pd.DatetimeIndex) -> Array:
+    """A holiday takes no time, but a hole does, and so do days skipped too often for holidays."""
+    days = dates.to_numpy().astype("datetime64[D]")
+    weekdays = np.maximum(np.busday_count(days[:-1], days[1:]), 1)
+    if np.sum(weekdays > 1) > 2 + 0.1 * len(weekdays):
+        return weekdays
+    return np.where(weekdays > _LONGEST_HOLIDAY, weekdays, 1)

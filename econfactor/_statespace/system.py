@@ -1,0 +1,202 @@
+"""What a model says of itself, and the matrices that the filter takes."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from econfactor._errors import SpecificationError
+from econfactor._numerics.arrays import Array
+from econfactor._statespace.sample import Sample
+
+_FOREVER = 1e9  # years
+
+
+class Matrices(NamedTuple):
+    """y = intercept + loadings x + noise, and x' = drift + transition x + shock.
+
+    `drift`, `transition` and `shock` (a covariance) have a leading axis over the distinct gaps
+    between dates. The first of those is one period.
+    """
+
+    intercept: Array
+    loadings: Array
+    variances: Array
+    drift: Array
+    transition: Array
+    shock: Array
+    initial_mean: Array
+    initial_covariance: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Diffusion:
+    """States in continuous time, dx = kappa (theta - x) dt + sigma dW, held stationary.
+
+    `kappa` and `sigma` are matrices, or their diagonals. The filter starts at `initial`, a mean
+    and a covariance; by default at `theta`, with the covariance built up over `horizon` years.
+    """
+
+    kappa: ArrayLike
+    theta: ArrayLike
+    sigma: ArrayLike
+    _: KW_ONLY
+    horizon: float = np.inf
+    initial: tuple[ArrayLike, ArrayLike] | None = None
+
+    def _parts(self) -> dict[str, ArrayLike]:
+        return {"kappa": self.kappa, "theta": self.theta, "sigma": self.sigma}
+
+    def _gaps(self, sample: Sample) -> Array:
+        if np.isnan(sample.dt):
+            raise SpecificationError(
+                "The time labels do not say how long a period is. Use dates, or give its length "
+                "in years, as in dt=1 / 12."
+            )
+        return np.r_[sample.dt, sample.years]
+
+    def _margins(self, kappa: Array) -> Array:
+        return np.sort(np.linalg.eigvals(kappa).real)
+
+    def _discretise(self, kappa: Array, theta: Array, shock: Array, gaps: Array) -> list[Array]:
+        spans = np.append(gaps, min(self.horizon, _FOREVER) if self.initial is None else 0.0)
+        change, covariance = integrate_diffusion(kappa, shock, spans)
+        drift = -np.einsum("bsij,bj->bsi", change[:, :-1], theta)
+        transition = change[:, :-1] + np.eye(kappa.shape[-1])
+        return [drift, transition, covariance[:, :-1], theta, covariance[:, -1]]
+
+
+@dataclass(frozen=True, eq=False)
+class Autoregression:
+    """States in discrete time, x' = intercept + matrix x + sigma e, with e standard normal.
+
+    `matrix` and `sigma` are matrices, or their diagonals. The filter starts at `initial`, a mean
+    and a covariance. Without it the states are held stationary, and start from their long run.
+    """
+
+    matrix: ArrayLike
+    intercept: ArrayLike
+    sigma: ArrayLike
+    _: KW_ONLY
+    initial: tuple[ArrayLike, ArrayLike] | None = None
+
+    def _parts(self) -> dict[str, ArrayLike]:
+        return {"matrix": self.matrix, "intercept": self.intercept, "sigma": self.sigma}
+
+    def _gaps(self, sample: Sample) -> Array:
+        return np.r_[1, sample.periods]
+
+    def _margins(self, matrix: Array) -> Array:
+        margins = np.sort(1 - np.abs(np.linalg.eigvals(matrix)))
+        return margins if self.initial is None else np.ones_like(margins)
+
+    def _discretise(self, matrix: Array, drift: Array, shock: Array, gaps: Array) -> list[Array]:
+        one = (drift[..., None], matrix, shock)
+        steps = zip(*(_repeat(one, int(gap)) for gap in gaps), strict=True)
+        drifts, transitions, shocks = (np.stack(part, axis=1) for part in steps)
+        mean, _, covariance = _repeat(one, 2**30 if self.initial is None else 1)
+        return [drifts[..., 0], transitions, shocks, mean[..., 0], covariance]
+
+
+def integrate_diffusion(kappa: Array, shock: Array, spans: Array) -> tuple[Array, Array]:
+    """exp(-kappa t) - I, and the integral of exp(-kappa s) shock exp(-kappa' s) from 0 to t.
+
+    `kappa` and `shock` are (batch, m, m), and both answers (batch, spans, m, m). A Taylor series
+    covers a short step, which is then doubled: that is stable for any kappa, even a singular one.
+    """
+    differs = ((kappa != kappa[0]) | (shock != shock[0])).any(axis=(1, 2))
+    place = np.cumsum(differs) * differs  # Much of a batch shares the dynamics of its first.
+    differs[0] = True
+    reach = np.abs(kappa).sum(axis=-1).max() * spans.max()
+    doublings = int(np.ceil(np.log2(max(16 * reach, 1)))) if reach < 1e20 else 0
+    step = (spans / 2.0**doublings if reach < 1e20 else spans * np.nan)[:, None, None]
+    drift, flow = -kappa[differs, None] * step, shock[differs, None] * step
+    change, covariance = drift, flow
+    for order in range(10, 1, -1):  # Horner's rule
+        spread = drift @ covariance
+        change, covariance = drift + drift @ change / order, flow + (spread + spread.mT) / order
+    identity = np.eye(kappa.shape[-1])
+    for _ in range(doublings):
+        transition = change + identity
+        covariance = covariance + transition @ covariance @ transition.mT.copy()
+        change = change + change @ transition
+    return change[place], ((covariance + covariance.mT) / 2)[place]
+
+
+def _repeat(step: tuple[Array, ...], times: int) -> tuple[Array, ...]:
+    """The drift, transition and shock covariance of several steps in a row."""
+    if times == 1:
+        return step
+    first = _repeat(step, times - 1 if times % 2 else times // 2)
+    drift, transition, shock = step if times % 2 else first
+    return (
+        drift + transition @ first[0],
+        transition @ first[1],
+        shock + transition @ first[2] @ transition.mT,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """y = intercept + loadings x + noise e, with e standard normal and independent across series.
+
+    `loadings` is (series, states). `intercept` and `noise`, a standard deviation, have one value
+    or one for each series.
+    """
+
+    dynamics: Diffusion | Autoregression
+    _: KW_ONLY
+    loadings: ArrayLike
+    noise: ArrayLike
+    intercept: ArrayLike = 0.0
+
+
+def stack_systems(
+    systems: System | Sequence[System], count: int, shape: tuple[int, int], gaps: Array
+) -> tuple[Matrices, Array]:
+    """The matrices of `count` systems along a leading axis, and what sets their stationarity.
+
+    `shape` is (series, states). A lone System holds the leading axis already.
+    """
+    n, m = shape
+    dynamics = (systems if isinstance(systems, System) else systems[0]).dynamics
+    shapes = [(n,), (n, m), (n,), (m, m), (m,), (m, m), (m,), (m, m)]
+    stacks = [np.empty((count, *shape)) for shape in shapes]
+    for b, system in [(..., systems)] if isinstance(systems, System) else enumerate(systems):
+        for stack, (name, value) in zip(stacks, _named_parts(system), strict=False):
+            _store(stack, b, name, value)
+    intercept, loadings, noise, matrix, vector, sigma, *initial = stacks
+    states = dynamics._discretise(matrix, vector, sigma @ sigma.mT, gaps)
+    if dynamics.initial is not None:
+        states[-2:] = initial
+    return Matrices(intercept, loadings, noise**2, *states), matrix
+
+
+def _named_parts(system: System) -> list[tuple[str, ArrayLike]]:
+    dynamics = system.dynamics
+    return [
+        ("intercept", system.intercept),
+        ("loadings", system.loadings),
+        ("noise", system.noise),
+        *dynamics._parts().items(),
+        *zip(("initial mean", "initial covariance"), dynamics.initial or (), strict=False),
+    ]
+
+
+def _store(stack: Array, place: Any, name: str, value: ArrayLike) -> None:
+    array, shape = np.asarray(value, float), stack.shape[1:]
+    try:
+        if len(shape) == 2 and array.ndim < 2:
+            if name != "loadings":
+                array = array * np.eye(shape[0])
+            elif shape[1] == 1:
+                array = array[..., None]
+        elif len(shape) == 2 and array.shape[-2:] != shape:
+            raise ValueError
+        stack[place] = array
+    except ValueError:
+        raise SpecificationError(
+            f"The system's {name} has the shape {np.shape(value)}, where {shape} is needed."
+        ) from None

@@ -1,0 +1,101 @@
+"""The factors' real-world dynamics, for any number of factors: masks, parameters and starts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econfactor.api import Array, Diffusion, Parameter, SpecificationError, check_choice, listing
+
+HORIZON = 10.0  # years of shocks in the initial covariance, as in the paper's footnote 17
+
+
+def read_mask(setting: Any, factors: Sequence[str], named: Mapping[str, Array]) -> Array:
+    """The free entries of kappa, from a name, a 0/1 matrix, or a frame labelled by factor."""
+    if isinstance(setting, str):
+        check_choice("mean_reversion", setting, named)
+        return np.asarray(named[setting], bool)
+    if isinstance(setting, Mapping):
+        setting = pd.DataFrame.from_dict(dict(setting), orient="index")
+    if isinstance(setting, pd.DataFrame):
+        if any(sorted(map(str, labels)) != sorted(factors) for labels in setting.axes):
+            raise SpecificationError(
+                f"A mean_reversion frame needs the rows and columns {listing(factors)}."
+            )
+        setting = setting.loc[list(factors), list(factors)]
+    mask, m = np.asarray(setting, object), len(factors)
+    if mask.shape != (m, m) or not np.isin(mask, (0, 1)).all():
+        raise SpecificationError(
+            f"mean_reversion must be one of {listing(named)}, or a {m} by {m} mask of 0 and 1 "
+            f"over {listing(factors)}."
+        )
+    return mask.astype(bool)
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """dx = kappa (theta - x) dt + sigma dW, with kappa zero outside `mask`."""
+
+    factors: Sequence[str]
+    mask: Array
+    triangular: bool = False
+
+    def _pairs(self, entries: Array) -> list[tuple[str, str]]:
+        return [(self.factors[i], self.factors[j]) for i, j in np.argwhere(entries)]
+
+    @property
+    def _below(self) -> Array:
+        return np.tri(len(self.factors), k=-1, dtype=bool)
+
+    def parameters(self) -> list[Parameter]:
+        """kappa[row,column], theta[factor], sigma[factor] and, if triangular, sigma[row,column]."""
+        unit = "decimal per √year"
+        crosses = self._pairs(self._below) if self.triangular else []
+        return [
+            Parameter("kappa", unit="per year", labels=self._pairs(self.mask)),
+            Parameter("theta", unit="decimal", labels=self.factors),
+            Parameter("sigma", "positive", unit, labels=self.factors),
+            *(Parameter(f"sigma[{row},{column}]", unit=unit) for row, column in crosses),
+        ]
+
+    def matrices(self, params: Mapping[str, Any]) -> tuple[Array, Array, Array]:
+        """kappa, theta and sigma, with any leading axes that `params` have."""
+        theta, m = np.asarray(params["theta"]), len(self.factors)
+        kappa, sigma = np.zeros((*theta.shape, m)), params["sigma"][..., None] * np.eye(m)
+        kappa[..., self.mask] = params["kappa"]
+        for i, j in np.argwhere(self._below) if self.triangular else ():
+            sigma[..., i, j] = params[f"sigma[{self.factors[i]},{self.factors[j]}]"]
+        return kappa, theta, sigma
+
+    def diffusion(self, params: Mapping[str, Any]) -> Diffusion:
+        return Diffusion(*self.matrices(params), horizon=HORIZON)
+
+    def start(self, paths: Array, years: Array) -> dict[str, Any]:
+        """Start values from paths (dates, factors) of the factors and the gaps between dates."""
+        theta, root = paths.mean(axis=0), np.sqrt(years)[:, None]
+        changes, pulls = np.diff(paths, axis=0) / root, (theta - paths[:-1]) * root
+        kappa = np.zeros(self.mask.shape)
+        for i, free in enumerate(self.mask):
+            kappa[i, free] = np.linalg.lstsq(pulls[:, free], changes[:, i])[0]
+        shocks = changes - pulls @ kappa.T
+        covariance = shocks.T @ shocks / len(shocks) + 1e-12 * np.eye(len(theta))
+        sigma = np.linalg.cholesky(covariance if self.triangular else np.diag(np.diag(covariance)))
+        own = np.diag(np.maximum(np.diag(kappa), 0.05)) * self.mask
+        if np.linalg.eigvals(kappa).real.min() < 0.02:
+            kappa = own
+        names = [f"sigma[{row},{column}]" for row, column in self._pairs(self._below)]
+        crosses = dict(zip(names, sigma[self._below], strict=True)) if self.triangular else {}
+        return {"kappa": kappa[self.mask], "theta": theta, "sigma": np.diag(sigma), **crosses}
+
+
+def read_matrices(params: pd.Series, factors: Sequence[str]) -> tuple[Array, Array, Array]:
+    """kappa, theta and sigma from a result's parameters; an entry that has none is zero."""
+    values = params.to_dict()
+    kappa, sigma = (
+        np.array([[values.get(f"{name}[{i},{j}]", 0.0) for j in factors] for i in factors])
+        for name in ("kappa", "sigma")
+    )
+    theta, own = (np.array([values[f"{n}[{i}]"] for i in factors]) for n in ("theta", "sigma"))
+    return kappa, theta, sigma + np.diag(own)

@@ -1,0 +1,282 @@
+"""The three-factor models of one yield curve."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import islice
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from econfactor.api import (
+    Array,
+    ConvergenceWarning,
+    DataError,
+    Estimate,
+    Inference,
+    Model,
+    Panel,
+    PanelLike,
+    Parameter,
+    Sample,
+    SpecificationError,
+    StateSpaceModel,
+    System,
+    as_panel,
+    check_choice,
+    listing,
+    suggestion,
+)
+from econfactor_afns import _starts, _two_step
+from econfactor_afns._dynamics import Dynamics, read_mask
+from econfactor_afns._formulas import FACTORS, yield_adjustment, yield_loadings
+from econfactor_afns._result import CurveResult
+
+MASKS = {
+    "diagonal": np.eye(3),
+    "full": np.ones((3, 3)),
+    "upper": np.tri(3).T,
+    "lower": np.tri(3),
+    "slope": np.array([[1, 0, 0], [1, 1, 1], [0, 0, 1]]),
+}
+_N_ANCHORS = 8
+
+
+def check_curves(panel: Panel) -> None:
+    """Raise unless a panel holds decimal rates at maturities in years."""
+    if "rate" not in panel or "maturity" not in panel or panel["maturity"].dims != ("entity",):
+        raise DataError(
+            "This model needs yield curves: the variable 'rate', and a 'maturity' for each "
+            "series. Build the panel with Panel.from_curves or read_curves."
+        )
+    maturities, rates = panel.numbers("maturity"), panel.numbers("rate")
+    if not ((maturities > 0) & (maturities <= 100)).all():
+        raise DataError(
+            f"Maturities must be in years, above 0 and at most 100, but they run from "
+            f"{maturities.min():g} to {maturities.max():g}. Were months declared as years?"
+        )
+    if np.sum(np.abs(rates) > 1) > np.isfinite(rates).sum() / 2:
+        raise DataError("Most rates are beyond 100% a year. Was percent declared as decimal?")
+
+
+class _NelsonSiegel(StateSpaceModel):
+    """What the dynamic and the arbitrage-free model share."""
+
+    result_class = CurveResult
+    vectorized = True
+    variable = "rate"
+    states = FACTORS
+    is_arbitrage_free: ClassVar[bool]
+
+    mean_reversion: Any
+    volatility: str
+    curve: str | None
+
+    def _dynamics(self) -> Dynamics:
+        check_choice("volatility", self.volatility, ("diagonal", "lower"))
+        mask = read_mask(self.mean_reversion, FACTORS, MASKS)
+        return Dynamics(FACTORS, mask, self.volatility == "lower")
+
+    def select(self, panel: Panel) -> Panel:
+        check_curves(panel)
+        curves = list(pd.unique(panel["curve"].to_numpy())) if "curve" in panel else []
+        if self.curve is None and len(curves) > 1:
+            raise SpecificationError(f"The panel has the curves {listing(curves)}: pass curve=.")
+        if self.curve is not None and self.curve not in curves:
+            raise DataError(f"There is no curve '{self.curve}'. {suggestion(self.curve, curves)}")
+        panel = panel.sel(curve=self.curve) if len(curves) > 1 else panel
+        maturities = pd.Index(panel["maturity"].to_numpy())
+        if (repeated := maturities.duplicated(keep=False)).any():
+            raise DataError(f"The series {listing(panel.entities[repeated])} repeat a maturity.")
+        return panel
+
+    def parameters(self, sample: Sample) -> list[Parameter]:
+        return [
+            Parameter("lambda", _starts.DECAY_RANGE, "per year"),
+            *self._dynamics().parameters(),
+            Parameter("noise", "std", "decimal", labels=sample.entities),
+        ]
+
+    def system(self, params: Mapping[str, Any], sample: Sample) -> System:
+        dynamics, maturities = self._dynamics().diffusion(params), sample["maturity"]
+        return System(
+            dynamics,
+            loadings=yield_loadings(params["lambda"], maturities),
+            intercept=self._intercept(params["lambda"], np.asarray(dynamics.sigma), maturities),
+            noise=params["noise"],
+        )
+
+    def _intercept(self, decay: Any, sigma: Array, maturities: Array) -> Array:
+        if not self.is_arbitrage_free:
+            return np.zeros(len(maturities))
+        return -yield_adjustment(decay, sigma @ sigma.mT, maturities)
+
+    def start_values(self, sample: Sample) -> Iterator[dict[str, Any]]:
+        _check_enough_maturities(sample)
+        maturities, given = sample["maturity"], self.fixed_terms(sample)
+        yields = _starts.fill_holes(sample.values, maturities)
+        grid = np.array([given["lambda"]]) if "lambda" in given else _starts.decay_grid(maturities)
+        decay = given.get("lambda") or _starts.least_squares_decay(yields, maturities)
+        yield self._start(sample, yields, decay, np.arange(len(maturities)))
+        counts = np.isfinite(sample.values).sum(axis=0)
+        ranked = _starts.rank_anchors(
+            yields, counts, sample.years, maturities, grid, self.is_arbitrage_free
+        )
+        for _, anchors, decay in islice(ranked, _N_ANCHORS):
+            yield self._start(sample, yields, decay, anchors)
+
+    def _start(self, sample: Sample, yields: Array, decay: float, anchors: Array) -> dict[str, Any]:
+        """The parameters that go with factors read off the `anchors`."""
+        dynamics, maturities = self._dynamics(), sample["maturity"]
+        loadings = yield_loadings(decay, maturities)
+        solver = np.linalg.pinv(loadings[anchors]).T
+        start = dynamics.start(yields[:, anchors] @ solver, sample.years)
+        yields = yields - self._intercept(decay, dynamics.matrices(start)[2], maturities)
+        paths = yields[:, anchors] @ solver
+        errors = np.where(np.isnan(sample.values), np.nan, yields - paths @ loadings.T)
+        noise = np.sqrt(np.nanmean(errors**2, axis=0))
+        noise = np.maximum(noise, max(0.05 * np.median(noise), 0.01 * noise.max(), 1e-7))
+        return {**start, "lambda": decay, "theta": paths.mean(axis=0), "noise": noise}
+
+    def cautions(self, estimate: Estimate) -> list[str]:
+        return []
+
+    @classmethod
+    def example(cls) -> tuple[Model, Panel]:
+        from econfactor_afns.simulate import treasury_curves
+
+        panel, _ = treasury_curves(0, n_dates=120, frequency="monthly", noise=5e-4)
+        return cls(), panel
+
+
+def _check_enough_maturities(sample: Sample) -> None:
+    if len(sample.entities) < 4:
+        raise DataError(
+            f"Three factors need at least four maturities, but the curve has only "
+            f"{listing(sample.entities)}."
+        )
+    if np.isnan(sample.dt):
+        raise SpecificationError(
+            "The time labels do not say how long a period is. Use dates, or give its length "
+            "in years, as in dt=1 / 12."
+        )
+
+
+class AFNS(_NelsonSiegel):
+    """The arbitrage-free Nelson-Siegel model of a zero-coupon yield curve.
+
+    Args:
+        mean_reversion: The free entries of kappa: "diagonal", "full", "upper", "lower", "slope"
+            (the paper's case V), or a 0/1 mask over level, slope and curvature.
+        volatility: "diagonal", or "lower" for a lower-triangular sigma and correlated shocks.
+        curve: The curve to model, in a panel that has several.
+        fixed: Values, by name, of parameters that are not to be estimated.
+        start: Values, by name, to climb from instead of searching for starts.
+        dt: The length of a period in years. By default it follows from the dates.
+        engine: "numba", or "filterpy" for states and likelihood from the reference filter.
+        max_iterations: The most steps from any one start.
+        inference: How standard errors are computed. The default is `NeweyWest()`; the paper's
+            is `Classical()`.
+    """
+
+    is_arbitrage_free = True
+
+    def __init__(
+        self,
+        mean_reversion: str | Array | pd.DataFrame = "diagonal",
+        *,
+        volatility: str = "diagonal",
+        curve: str | None = None,
+        fixed: Mapping[str, float] | None = None,
+        start: Mapping[str, float] | None = None,
+        dt: float | None = None,
+        engine: str = "numba",
+        max_iterations: int = 500,
+        inference: Inference | None = None,
+    ) -> None:
+        self.mean_reversion = mean_reversion
+        self.volatility = volatility
+        self.curve = curve
+        self.fixed = fixed
+        self.start = start
+        self.dt = dt
+        self.engine = engine
+        self.max_iterations = max_iterations
+        self.inference = inference
+
+
+class DynamicNelsonSiegel(_NelsonSiegel):
+    """The dynamic Nelson-Siegel model of a zero-coupon yield curve, in one step or two.
+
+    Args:
+        mean_reversion: The free entries of kappa: "diagonal", "full", "upper", "lower", "slope",
+            or a 0/1 mask over level, slope and curvature.
+        method: "one-step" for the Kalman filter, or "two-step" for Diebold and Li's regressions.
+        volatility: "diagonal", or "lower" for a lower-triangular sigma and correlated shocks.
+        curve: The curve to model, in a panel that has several.
+        fixed: Values, by name, of parameters that are not to be estimated. Diebold and Li's
+            lambda, 0.0609 a month, is {"lambda": 0.7308}.
+        start: Values, by name, to climb from instead of searching for starts.
+        dt: The length of a period in years. By default it follows from the dates.
+        engine: "numba", or "filterpy" for states and likelihood from the reference filter.
+        max_iterations: The most steps from any one start.
+        inference: How standard errors are computed. The default is `NeweyWest()`.
+    """
+
+    is_arbitrage_free = False
+
+    def __init__(
+        self,
+        mean_reversion: str | Array | pd.DataFrame = "diagonal",
+        *,
+        method: str = "one-step",
+        volatility: str = "diagonal",
+        curve: str | None = None,
+        fixed: Mapping[str, float] | None = None,
+        start: Mapping[str, float] | None = None,
+        dt: float | None = None,
+        engine: str = "numba",
+        max_iterations: int = 500,
+        inference: Inference | None = None,
+    ) -> None:
+        self.mean_reversion = mean_reversion
+        self.method = method
+        self.volatility = volatility
+        self.curve = curve
+        self.fixed = fixed
+        self.start = start
+        self.dt = dt
+        self.engine = engine
+        self.max_iterations = max_iterations
+        self.inference = inference
+
+    def filter(self, panel: PanelLike, params: Mapping[str, Any] | pd.Series) -> Any:
+        result = super().filter(panel, params)
+        if self.method != "two-step":
+            return result
+        estimate = _two_step.with_regression_factors(result.estimate, self.sample(panel))
+        return replace(result, estimate=estimate)
+
+    def fit(self, panel: PanelLike) -> Any:
+        """Estimate by the chosen `method`."""
+        check_choice("method", self.method, ("one-step", "two-step"))
+        if self.method == "one-step":
+            return super().fit(panel)
+        panel = as_panel(panel)
+        sample = self.sample(panel)
+        fixed = self.fixed_terms(sample)
+        _check_enough_maturities(sample)
+        first, factors = _two_step.first_step(sample, fixed.get("lambda"))
+        second = _two_step.SecondStep(
+            self._dynamics(),
+            fixed={term: value for term, value in fixed.items() if term not in first},
+            dt=self.dt,
+            max_iterations=self.max_iterations,
+        )
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            dynamics = second.fit(factors)  # The warning comes below, under this model's name.
+        estimate = self.filter(panel, first | dynamics.params.to_dict() | fixed).estimate
+        estimate = _two_step.with_second_step(estimate, dynamics, list(fixed))
+        notes = [*estimate.notes, *self.cautions(estimate)]
+        return self.make_result(replace(estimate, notes=notes), panel)

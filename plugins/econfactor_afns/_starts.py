@@ -1,0 +1,123 @@
+"""Where to start: cross-section regressions, and the maturities that might be fitted exactly.
+
+The likelihood has a local maximum for many choices of maturities without noise. With three such
+anchors the factors are known, and the likelihood is nearly a function of the yields' second
+moments, so thousands of choices can be ranked at the cost of one climb.
+"""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from econfactor.api import Array
+from econfactor_afns._formulas import adjustment_weights, yield_loadings
+
+DECAY_RANGE = (0.01, 20.0)
+_MOST_CANDIDATES = 17  # maturities that may be anchors; 680 triples
+
+
+def cross_sections(yields: Array, loadings: Array) -> tuple[Array, Array]:
+    """Each date's least-squares factors, and the matrix (dates, 3, series) that gives them.
+
+    Both are NaN on a date with fewer quotes than factors.
+    """
+    seen = ~np.isnan(yields)
+    keys = np.packbits(seen, axis=1).view(f"V{-(-seen.shape[1] // 8)}").ravel()
+    _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
+    solvers = np.linalg.pinv(seen[first, :, None] * loadings)
+    solvers[seen[first].sum(axis=1) < loadings.shape[1]] = np.nan
+    solvers = solvers[pattern]
+    return np.einsum("tin,tn->ti", solvers, np.where(seen, yields, 0)), solvers
+
+
+def interpolate(values: Array) -> Array:
+    """Each column's holes filled in along time; an empty column is zero."""
+    filled, dates = np.nan_to_num(values), np.arange(len(values))
+    for column, known in zip(filled.T, ~np.isnan(values.T), strict=True):
+        if known.any() and not known.all():
+            column[:] = np.interp(dates, dates[known], column[known])
+    return filled
+
+
+def fill_holes(yields: Array, maturities: Array) -> Array:
+    """A complete table, for start values only: holes follow the curve, at their usual distance."""
+    if not np.isnan(yields).any():
+        return yields
+    loadings = yield_loadings(1.8 / np.median(maturities), maturities)
+    filled = interpolate(yields)
+    for _ in range(10):
+        curve = filled @ np.linalg.pinv(loadings).T @ loadings.T
+        filled = curve + interpolate(yields - curve)
+    return filled
+
+
+def decay_grid(maturities: Array, size: int = 40) -> Array:
+    """Values of lambda that put the curvature's hump anywhere near the maturities."""
+    low, high = 0.5 / maturities.max(), 3.6 / np.sort(maturities)[1]
+    return np.geomspace(max(low, 2 * DECAY_RANGE[0]), min(high, DECAY_RANGE[1] / 2), size)
+
+
+def least_squares_decay(yields: Array, maturities: Array) -> float:
+    """The lambda of the grid at which cross-section regressions fit complete `yields` best."""
+    grid = decay_grid(maturities)
+    bases = np.linalg.qr(yield_loadings(grid, maturities)).Q
+    return float(grid[np.einsum("gni,gni->g", yields.T @ yields @ bases, bases).argmax()])
+
+
+def rank_anchors(
+    yields: Array, counts: Array, years: Array, maturities: Array, grid: Array, adjusted: bool
+) -> Iterator[tuple[float, Array, float]]:
+    """Triples of exactly fitted series, best first: a rough log likelihood, the triple, lambda.
+
+    `yields` are complete, and `counts` says how many values of each series are real.
+    """
+    by_maturity = np.argsort(maturities)
+    spread = np.unique(np.linspace(0, len(maturities) - 1, _MOST_CANDIDATES).round().astype(int))
+    triples = np.array(list(combinations(by_maturity[spread], 3)))
+    changes = np.diff(yields, axis=0) / np.sqrt(years)[:, None]
+    moments = yields.mean(axis=0), np.cov(yields.T), changes.T @ changes / len(changes)
+    with np.errstate(all="ignore"):
+        scores = np.array(
+            [_rough_loglik(d, triples, maturities, moments, counts, years, adjusted) for d in grid]
+        )
+    scores[~np.isfinite(scores)] = -np.inf
+    for j in np.argsort(-scores.max(axis=0)):
+        yield float(scores[:, j].max()), triples[j], float(grid[scores[:, j].argmax()])
+
+
+def _inverses(matrices: Array) -> tuple[Array, Array]:
+    """Inverses and determinants of 3 by 3 matrices; a singular one gives NaN, not an error."""
+    ahead, behind = [1, 2, 0], [2, 0, 1]
+    first, second = matrices[:, ahead], matrices[:, behind]
+    cofactors = first[..., ahead] * second[..., behind] - first[..., behind] * second[..., ahead]
+    determinants = np.sum(cofactors[:, 0] * matrices[:, 0], axis=1)
+    return cofactors.mT / determinants[:, None, None], determinants
+
+
+def _rough_loglik(
+    decay: float,
+    triples: Array,
+    maturities: Array,
+    moments: tuple[Array, Array, Array],
+    counts: Array,
+    years: Array,
+    adjusted: bool,
+) -> Array:
+    """With the factors as independent random walks, read off each triple's yields."""
+    mean, covariance, change = moments
+    loadings, block = yield_loadings(decay, maturities), (triples[:, :, None], triples[:, None, :])
+    inverse, determinant = _inverses(loadings[triples])
+    variances = np.sum(inverse @ change[block] * inverse, axis=-1)
+    weights = loadings @ inverse  # of each yield on the triple's
+    means = np.broadcast_to(mean, (len(triples), len(mean)))
+    if adjusted:
+        means = means + variances @ np.einsum("nii->in", adjustment_weights(decay, maturities))
+    bias = means - np.einsum("cni,ci->cn", weights, np.take_along_axis(means, triples, axis=1))
+    spread = np.einsum(
+        "cni,cni->cn", weights @ covariance[block] - 2 * covariance[triples].mT, weights
+    )
+    errors = np.maximum(bias**2 + np.diag(covariance) + spread, 1e-14)
+    np.put_along_axis(errors, triples, 1, axis=1)
+    states = np.log(variances * years.mean()).sum(axis=1) + np.log(determinant**2)
+    return -(np.log(errors) @ counts + states * counts[triples].mean(axis=1)) / 2
