@@ -1,0 +1,145 @@
+"""The level and slope factors (Nozawa 2013, section 4.2)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from econfactor.api import (
+    DataError,
+    Figure,
+    Inference,
+    Panel,
+    PanelLike,
+    Plottable,
+    Rows,
+    SpecificationError,
+    Summary,
+    Table,
+    as_panel,
+    factor_signs,
+    label_text,
+    stacked_axes,
+    time_axis,
+)
+from econfactor_pricing._sorts import whole_portfolios
+from econfactor_pricing._statistics import mean_errors, return_name, return_table, timeline
+
+_NAMES = ["level", "slope"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LevelSlope(Plottable):
+    """Two factor portfolios. `panel.assign(**factors.returns)` adds them to a Panel.
+
+    Attributes:
+        returns: Time by factor; missing where any portfolio is.
+        weights: Portfolio by factor, each column of length one.
+        explained: Each factor's share of the portfolios' variance.
+    """
+
+    returns: pd.DataFrame
+    weights: pd.DataFrame
+    explained: pd.Series
+    _rows: Rows
+
+    def summary(
+        self, others: pd.DataFrame | None = None, *, inference: Inference | None = None
+    ) -> Summary:
+        """Moments and weights, and the correlations with `others`, a frame indexed by time."""
+        factors, count = self.returns, int(self.returns["level"].count())
+        errors, note = mean_errors(factors, self._rows, inference)
+        frame = pd.DataFrame(
+            {
+                "mean": factors.mean(),
+                "std. dev.": factors.std(),
+                "skewness": factors.skew(),
+                "excess kurtosis": factors.kurt(),
+                "Sharpe ratio": factors.mean() / factors.std(),
+                "explained": self.explained,
+            }
+        )
+        shape = {"skewness": np.sqrt(6 / count), "excess kurtosis": np.sqrt(24 / count)}
+        tables = [
+            Table(
+                frame,
+                formats=dict.fromkeys([*shape, "Sharpe ratio"], ".2f") | {"explained": ".1%"},
+                errors=pd.DataFrame({"mean": errors, **shape}, frame.index),
+                notes=[f"{note} Those of skewness and kurtosis assume normal returns."],
+            ),
+            Table(self.weights.T, "Weights", formats=".2f"),
+        ]
+        if others is not None:
+            tables.append(Table(self._correlations(others), "Correlations", formats=".2f"))
+        gaps = len(factors) - count
+        notes = [f"Left out {gaps:,} periods: a portfolio has no return."] if gaps else []
+        return Summary("Level and slope factors", {"Periods": count}, tables, notes)
+
+    def _correlations(self, others: pd.DataFrame) -> pd.DataFrame:
+        others = pd.DataFrame(others).reindex(self.returns.index)
+        if others.count().min() < 3:
+            raise DataError(f"'{others.count().idxmin()}' shares too few dates with the factors.")
+        return pd.DataFrame({name: others.corrwith(self.returns[name]) for name in _NAMES}).T
+
+    def draw_cumulative(self, figure: Figure) -> None:
+        """The running sum of each factor's returns."""
+        panels = stacked_axes(figure, 2)
+        dates = time_axis(panels[-1], self.returns.index)
+        for axes, name in zip(panels, _NAMES, strict=True):
+            axes.plot(dates, self.returns[name].cumsum(), linewidth=1)
+            axes.set_ylabel(name)
+        panels[0].set_title("Cumulative sum of factor returns")
+
+    def draw_weights(self, figure: Figure) -> None:
+        """Each factor's weight on each portfolio."""
+        axes, places = figure.subplots(), np.arange(len(self.weights))
+        for name in _NAMES:
+            axes.plot(places, self.weights[name], "o-", label=name)
+        step = 1 + len(places) // 26
+        labels = map(label_text, self.weights.index[::step])
+        axes.set_xticks(places[::step], labels, rotation=90)
+        axes.axhline(0, color="0.7", linewidth=0.8, zorder=0)
+        axes.set(xlabel="portfolio", ylabel="weight")
+        axes.legend(frameon=False)
+
+    def __repr__(self) -> str:
+        return self.summary().to_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html()
+
+
+def level_slope_factors(portfolios: PanelLike, returns: str | None = None) -> LevelSlope:
+    """The first two principal components of portfolios' excess returns, as traded portfolios.
+
+    The weights are eigenvectors of the covariance matrix. They are applied to returns that are
+    not demeaned, so the factors keep their premia. The parts of a split top bin take no part.
+    The level's weights sum to a positive number. The slope's rise with the sort's `rank` or,
+    without one, the largest is positive.
+    """
+    portfolios = as_panel(portfolios)
+    table = return_table(portfolios, return_name(portfolios, returns))[whole_portfolios(portfolios)]
+    complete = table.dropna().to_numpy()
+    if table.shape[1] < 2:
+        raise SpecificationError("Two factors need at least two portfolios.")
+    if len(complete) < 4:
+        raise DataError(f"Only {len(complete)} periods have a return for every portfolio.")
+    variances, vectors = np.linalg.eigh(np.cov(complete, rowvar=False))
+    if variances[-2] <= 1e-12 * variances[-1]:
+        raise DataError("The portfolios move as one, so there is no second factor.")
+    weights = vectors[:, [-1, -2]]
+    weights *= [factor_signs(weights)[0], _slope_sign(weights[:, 1], table.columns, portfolios)]
+    return LevelSlope(
+        pd.DataFrame(table.to_numpy() @ weights, table.index, _NAMES),
+        pd.DataFrame(weights, table.columns.rename("portfolio"), _NAMES),
+        pd.Series(variances[[-1, -2]] / variances.sum(), _NAMES, name="explained"),
+        timeline(portfolios.rows),
+    )
+
+
+def _slope_sign(weights: np.ndarray, labels: pd.Index, portfolios: Panel) -> float:
+    rise = 0.0
+    if "rank" in portfolios and portfolios["rank"].dims == ("entity",):
+        ranks = portfolios["rank"].to_series()[labels].to_numpy(float)
+        rise = weights @ (ranks - ranks.mean())
+    return float(np.sign(rise or weights[np.abs(weights).argmax()]))

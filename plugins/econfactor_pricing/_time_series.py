@@ -1,0 +1,324 @@
+"""Alphas and betas of portfolios (Nozawa 2013, section 4)."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econfactor import datasets
+from econfactor.api import (
+    INTERCEPT,
+    Array,
+    DataError,
+    Design,
+    EqualWeightedCosine,
+    Estimate,
+    Figure,
+    Inference,
+    Model,
+    Panel,
+    PanelModel,
+    Scores,
+    SpecificationError,
+    Table,
+    Test,
+    label_text,
+    listing,
+    orthonormal_basis,
+    suggestion,
+)
+from econfactor_pricing._alphas import TimeSeriesFit, two_pass
+from econfactor_pricing._derived import DerivedResult, period_scores, with_note
+from econfactor_pricing._sample import by_period
+
+_MOST_ASSETS = 60
+_NULL = "every alpha is zero"
+
+
+class TimeSeriesResult(DerivedResult):
+    """`params` are `alpha[asset]`, then `beta[asset,factor]`; `alphas` and `loadings` too."""
+
+    @cached_property
+    def _fit(self) -> TimeSeriesFit:
+        returns = (self["fitted"] + self["residuals"]).values.T
+        return TimeSeriesFit(returns, self.array("factors"))
+
+    @property
+    def _factor_names(self) -> list[str]:
+        return [str(name) for name in self.estimate.coords["factor"]]
+
+    def _scores_of(self, influence: Array, df_resid: int | None = None) -> Scores:
+        return period_scores(influence, self.rows, df_resid=df_resid, extras=self._scores.extras)
+
+    def derived_tests(self) -> dict[str, Test]:
+        return self._tests
+
+    @cached_property
+    def _tests(self) -> dict[str, Test]:
+        if not (self.settings["joint_tests"] and self._fit.testable.size):
+            return {}
+        grs = Test.f(*self._fit.grs(), name="GRS", null=_NULL + " (i.i.d. normal errors)")
+        return {"alphas": self._alpha_test(self._fit), "grs": grs}
+
+    def _alpha_test(self, fit: TimeSeriesFit) -> Test:
+        influence = fit.projector[:, :1] * (fit.residuals @ fit.testable)
+        alphas, scores = (
+            fit.coefficients[0] @ fit.testable,
+            self._scores_of(influence, fit.df_resid),
+        )
+        test = self._joint_test(alphas, scores, name="Alphas", null=_NULL)
+        if isinstance(test.df, tuple):
+            return test
+        return with_note(
+            test,
+            "The chi-squared test of the alphas rejects true models too often, the more so with "
+            "many assets or lags. EqualWeightedCosine() holds its size.",
+        )
+
+    def assets(self) -> Table:
+        """Each asset's mean return, alpha, betas and R-squared; `errors` has standard errors."""
+        columns = ["alpha", *(f"beta[{name}]" for name in self._factor_names)]
+        values, errors = (
+            pd.DataFrame(v.to_numpy().reshape(len(columns), -1).T, self.rows.entities, columns)
+            for v in (self.params, self.std_errors)
+        )
+        values.insert(0, "mean", self._fit.returns.mean(axis=0))
+        values["R-squared"] = self.array("rsquared")
+        return Table(
+            values.rename_axis("asset"),
+            "Time-series regressions",
+            errors=errors.rename_axis("asset"),
+            notes=["Standard errors are in parentheses."],
+        )
+
+    def difference(self, high: Hashable, low: Hashable) -> Table:
+        """The mean return, alpha and betas of holding `high` and shorting `low`."""
+        assets = self.rows.entities
+        for label in (high, low):
+            if label not in assets:
+                raise DataError(f"There is no asset {label!r}. {suggestion(label, assets)}")
+        long, short = self._fit.returns[:, assets.get_indexer(pd.Index([high, low]))].T
+        spread = long - short
+        fit = TimeSeriesFit(spread[:, None], self._fit.factors)
+        influence = np.column_stack([(spread - spread.mean()) / len(spread), fit.influence])
+        terms = ["mean", "alpha", *(f"beta[{name}]" for name in self._factor_names)]
+        return self._estimates(
+            pd.Series([spread.mean(), *fit.coefficients[:, 0]], terms),
+            self._scores_of(influence, fit.df_resid),
+            f"{label_text(high)} minus {label_text(low)}",
+        )
+
+    def _estimates(self, values: pd.Series, scores: Scores, title: str) -> Table:
+        covariance = self._covariance_of(scores, "this table")
+        frame = pd.DataFrame({"estimate": values, "std. error": covariance.std_errors})
+        frame["t"] = values / frame["std. error"]
+        frame["p-value"] = covariance.pvalues(frame["t"].to_numpy())
+        notes = [f"Covariance: {covariance.name}.", *covariance.notes]
+        return Table(frame, title, formats={"t": ".2f", "p-value": ".4f"}, notes=notes)
+
+    def premia(self, *, intercept: bool = False) -> Table:
+        """Two-pass premia, with a zero-beta rate if `intercept`.
+
+        `std. error` follows the result's inference, and allows for estimated betas and a false
+        model. The errors of Fama and MacBeth, and of Shanken, stand beside it.
+        """
+        fit, terms = self._fit, [INTERCEPT] * intercept + self._factor_names
+        x = np.column_stack([np.ones(len(self.rows.entities)), self.array("loadings")])
+        if orthonormal_basis(x[:, -len(terms) :]).shape[1] < len(terms):
+            raise SpecificationError(
+                f"The betas of these {len(x)} assets cannot tell {listing(terms)} apart."
+            )
+        passes = two_pass(fit, intercept)
+        scores = self._scores_of(passes.influence)
+        table = self._estimates(pd.Series(passes.premia, terms), scores, "Two-pass premia")
+        more = {
+            "Shanken s.e.": np.sqrt(np.diag(passes.shanken)),
+            "Fama-MacBeth s.e.": np.sqrt(np.diag(passes.fama_macbeth)),
+            "factor mean": pd.Series(fit.factors.mean(axis=0), self._factor_names),
+        }
+        return replace(table, frame=table.frame.assign(**more))
+
+    def by_group(self) -> Table:
+        """Pricing errors and the joint test in each of the model's `groups`, and in all."""
+        if "group" not in self.estimate.arrays:
+            raise SpecificationError("Fit with groups= set to an attribute, such as 'sort'.")
+        codes, lines = self.array("group"), []
+        notes: list[str] = []
+        chosen = [codes == code for code in range(len(self.group_labels))] + [codes >= 0]
+        for members in chosen:
+            fit = TimeSeriesFit(self._fit.returns[:, members], self._fit.factors)
+            line: dict[str, Any] = {"assets": int(members.sum()), **_pricing_errors(fit)}
+            if fit.testable.size and not _has_too_many_assets(fit):
+                test = self._alpha_test(fit)
+                line |= {"test": test.statistic, "law": test.distribution, "p-value": test.pvalue}
+                notes += test.notes
+            lines.append(line)
+        labels = pd.Index([*self.group_labels, "all"], name=self.settings["groups"])
+        columns = {"rmse_alpha": "RMSE", "mae_alpha": "MAE", "law": "distribution"}
+        frame = pd.DataFrame(lines, labels).rename(columns=columns | {"mean_rsquared": "mean R2"})
+        formats = {"test": ".2f", "p-value": ".4f", "mean R2": ".2f"}
+        return Table(frame, "Alphas by group", formats=formats, notes=list(dict.fromkeys(notes)))
+
+    def summary_tables(self) -> list[Table]:
+        table, count = self.assets(), len(self.rows.entities)
+        if count > _MOST_ASSETS:
+            largest = np.sort(np.argsort(-np.abs(self.array("alphas")))[:10])
+            note = f"These are the 10 largest of {count:,} alphas; `assets()` has them all."
+            table = replace(table, frame=table.frame.iloc[largest], notes=[*table.notes, note])
+        if "group" not in self.estimate.arrays:
+            return [table]
+        groups, shown = self.by_group(), [n for test in self.tests.values() for n in test.notes]
+        return [table, replace(groups, notes=[n for n in groups.notes if n not in shown])]
+
+    def draw_pricing(self, figure: Figure, level: float = 0.95) -> None:
+        """Mean returns against the model's. The bars are the intervals of the alphas."""
+        means, alphas = self._fit.returns.mean(axis=0), self.array("alphas")
+        margins = (self.conf_int(level)["upper"] - self.params).to_numpy()[: len(means)]
+        axes, expected = figure.subplots(), means - alphas
+        axes.errorbar(expected, means, margins, fmt="o", markersize=4, ecolor="0.75", linewidth=1)
+        axes.axline((means.mean(),) * 2, slope=1, color="0.4", linewidth=0.8)
+        for j in np.argsort(-np.abs(alphas))[:12]:
+            label, place = label_text(self.rows.entities[j]), (expected[j], means[j])
+            axes.annotate(label, place, xytext=(4, 3), textcoords="offset points", fontsize=8)
+        axes.set(
+            xlabel=f"mean {self.outcome} that the factors predict",
+            ylabel=f"mean {self.outcome}",
+            title=f"Pricing errors with {level:.0%} intervals",
+        )
+
+
+class TimeSeriesPricing(PanelModel):
+    """Regresses each portfolio's excess return on traded factors, and tests the alphas.
+
+    Args:
+        formula: The excess return and the factors, as in "ret ~ level + slope". Periods in which
+            an asset or a factor is missing are left out.
+        groups: An attribute of the assets, such as "sort". The alphas are then also tested
+            within each group.
+        joint_tests: False skips the tests over all assets, which need more periods than assets.
+        inference: By default, the equal-weighted cosine estimator. `Classical()` has the paper's
+            12 Newey-West lags, whose joint test rejects too often.
+    """
+
+    result_class = TimeSeriesResult
+
+    def __init__(
+        self,
+        formula: str,
+        *,
+        groups: str | None = None,
+        joint_tests: bool = True,
+        inference: Inference | None = None,
+    ) -> None:
+        super().__init__(formula, inference=inference)
+        self.groups = groups
+        self.joint_tests = joint_tests
+
+    def default_inference(self) -> Inference:
+        return EqualWeightedCosine()
+
+    def design(self, panel: Panel) -> Design:
+        design = Design.build(self.formula, panel, needs=[self.groups] if self.groups else [])
+        if not design.has_intercept or len(design.terms) < 2:
+            raise SpecificationError(
+                f"'{self.formula}' needs a factor, and the intercept, which is the alpha."
+            )
+        ragged = np.bincount(design.rows.time) < len(design.rows.entities)
+        if (whole := np.count_nonzero(~ragged)) <= len(design.terms):
+            raise DataError(
+                f"Only {whole} periods have a return for every asset, too few for "
+                f"{len(design.terms)} coefficients each. Select fewer assets or, for individual "
+                "bonds, use sort_portfolios or CharacteristicPricing."
+            )
+        design = design.drop("time", ragged, "some asset has no return")
+        design.check_rank()
+        return design
+
+    def estimate(self, design: Design) -> Estimate:
+        rows, names = design.rows, [term for term in design.terms if term != INTERCEPT]
+        factors = [by_period(design.x[:, design.terms.index(n)], rows, n) for n in names]
+        fit = TimeSeriesFit(rows.wide(design.y).T, np.column_stack(factors))
+        self._check(fit, design)
+        assets = [label_text(label) for label in rows.entities]
+        terms = [f"alpha[{asset}]" for asset in assets]
+        terms += [f"beta[{asset},{name}]" for name in names for asset in assets]
+        arrays: dict[str, Any] = {
+            "alphas": ("entity", fit.coefficients[0]),
+            "loadings": (("entity", "factor"), fit.coefficients[1:].T),
+            "rsquared": ("entity", fit.rsquared),
+            "factors": (("time", "factor"), fit.factors),
+            "fitted": (("entity", "time"), (fit.returns - fit.residuals).T),
+            "residuals": (("entity", "time"), fit.residuals.T),
+        }
+        details = {}
+        if self.groups:
+            codes, details["group_labels"] = _groups(design, self.groups)
+            arrays["group"] = ("entity", codes)
+        # An asset that is a portfolio of the factors has no error, and so no t statistic.
+        influence = np.where(fit.influence.any(axis=0), fit.influence, np.nan)
+        return Estimate(
+            fit.coefficients.ravel(),
+            terms,
+            rows,
+            period_scores(influence, rows, df_resid=fit.df_resid),
+            arrays=arrays,
+            coords={"factor": names},
+            statistics=_pricing_errors(fit),
+            details=details,
+            notes=_rank_notes(fit) if self.joint_tests else [],
+        )
+
+    def _check(self, fit: TimeSeriesFit, design: Design) -> None:
+        if (flat := np.ptp(fit.returns, axis=0) == 0).any():
+            raise DataError(f"The return of {listing(design.rows.entities[flat])} is constant.")
+        if self.joint_tests and _has_too_many_assets(fit):
+            n_periods, n_assets = fit.returns.shape
+            raise DataError(
+                f"A joint test of {n_assets:,} assets needs at least "
+                f"{n_assets + len(design.terms):,} periods, but there are {n_periods:,}. Use "
+                "fewer assets, or set joint_tests=False."
+            )
+
+    @classmethod
+    def example(cls) -> tuple[Model, Panel]:
+        panel = datasets.french().sel(sort="size-value", time=slice("1990", None))
+        return cls("excess ~ mkt_rf + smb + hml"), panel
+
+
+def _has_too_many_assets(fit: TimeSeriesFit) -> bool:
+    return fit.returns.shape[1] > fit.testable.shape[1] >= fit.df_resid
+
+
+def _pricing_errors(fit: TimeSeriesFit) -> dict[str, float]:
+    alphas = fit.coefficients[0]
+    return {
+        "rmse_alpha": float(np.sqrt(np.mean(alphas**2))),
+        "mae_alpha": float(np.mean(np.abs(alphas))),
+        "mean_rsquared": float(fit.rsquared.mean()),
+    }
+
+
+def _groups(design: Design, name: str) -> tuple[Array, list[Any]]:
+    codes, labels = pd.factorize(design.values(name))
+    if not design.rows.is_constant_within(codes, "entity"):
+        raise SpecificationError(f"groups must be fixed for each asset, but '{name}' changes.")
+    return design.rows.wide(codes)[:, 0], labels.tolist()
+
+
+def _rank_notes(fit: TimeSeriesFit) -> list[str]:
+    n_assets, rank = fit.testable.shape
+    if rank == n_assets:
+        return []
+    notes = [
+        f"The residuals of the {n_assets} assets have rank {rank}, as when the factors are built "
+        f"from the assets, so the joint tests have {rank} restrictions."
+    ]
+    if fit.has_riskless_alpha:
+        notes.append(
+            "A portfolio of the assets has an alpha but no residual, which the joint tests cannot "
+            "see. Check that the factors are excess returns that were not demeaned."
+        )
+    return notes
