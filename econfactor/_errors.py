@@ -18,7 +18,7 @@ class ConvergenceWarning(UserWarning):
 
 
 class PluginWarning(UserWarning):
-    """A plugin failed to load, is missing, or offered a name already in use."""
+    """A plugin failed to load, or offered a name already in use."""
 
 
 def label_text(label: object) -> str:

@@ -1,5 +1,6 @@
 """Opening saved results and panels."""
 
+import inspect
 from os import PathLike
 from typing import Any
 
@@ -25,4 +26,6 @@ def load(path: str | PathLike[str]) -> Any:
 def _build(name: str, settings: dict[str, Any]) -> Any:
     """Only a class that is already registered can be built, and constructors only store."""
     cls = registry().find(name)
-    return Unavailable(name, settings) if cls is None else cls(**settings)
+    if cls is None or not settings.keys() <= inspect.signature(cls).parameters.keys():
+        return Unavailable(name, settings)
+    return cls(**settings)

@@ -112,11 +112,10 @@ def _infer_frequency(dates: pd.DatetimeIndex) -> str:
     steps = np.diff(days)
     if not steps.size or steps.min() == 0:
         return "irregular"
-    day = dates.day.to_numpy()
-    if month_steps.min() > 0 and (np.ptp(day) <= 7 or np.median(steps) in range(29, 33)):
+    if month_steps.min() > 0 and np.mean(np.abs(steps - 30.44 * month_steps) <= 10) >= 0.9:
         step = np.gcd.reduce(month_steps)
         return next(name for name, months in _MONTHS.items() if step % months == 0)
-    _refuse_mixed_month_ends(dates, day, month_steps)
+    _refuse_mixed_month_ends(dates, month_steps)
     if np.median(steps) <= 4:
         return "daily" if np.mean(dates.day_of_week >= 5) > 0.1 else "business"
     same_weekday = np.bincount(days % 7).max() >= 0.7 * len(days)
@@ -124,9 +123,9 @@ def _infer_frequency(dates: pd.DatetimeIndex) -> str:
     return "weekly" if same_weekday and weeks.min() == 1 and np.median(weeks) < 2 else "irregular"
 
 
-def _refuse_mixed_month_ends(dates: pd.DatetimeIndex, day: Array, month_steps: Array) -> None:
+def _refuse_mixed_month_ends(dates: pd.DatetimeIndex, month_steps: Array) -> None:
     """Two dates in each month, at its start and its end, come from joining two conventions."""
-    doubled = np.flatnonzero(month_steps == 0)
+    day, doubled = dates.day.to_numpy(), np.flatnonzero(month_steps == 0)
     at_an_edge = ((day <= 4) | (day >= 26)).all()
     if at_an_edge and doubled.size >= 2 and (day[doubled + 1] - day[doubled] > 20).all():
         raise DataError(

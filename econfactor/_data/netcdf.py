@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from econfactor._data.codec import Builder, Unavailable, decode, encode
+from econfactor._data.rows import check_fits_in_memory
 from econfactor._errors import DataError
 from econfactor._version import __version__
 
@@ -62,6 +63,17 @@ def read(
     """The kind, groups and metadata of a file that `write` made."""
     if not Path(path).is_file():
         raise FileNotFoundError(f"There is no file '{path}'.")
+    try:
+        return _read(path, build)
+    except DataError:
+        raise
+    except (OSError, LookupError, RuntimeError, TypeError, ValueError) as error:
+        raise DataError(
+            f"Cannot open '{path}': it is truncated, damaged or not a netCDF-4 file ({error})."
+        ) from None
+
+
+def _read(path: str | os.PathLike[str], build: Builder) -> tuple[str, dict[str, xr.Dataset], Any]:
     root = _read_group(path, None)
     version = root.attrs.get("econfactor_format")
     if version is None:
@@ -81,14 +93,10 @@ def read(
 
 
 def _read_group(path: str | os.PathLike[str], group: str | None) -> xr.Dataset:
-    try:
-        return xr.load_dataset(
-            Path(path).resolve(), engine="h5netcdf", group=group, decode_cf=False
-        )
-    except (OSError, KeyError, RuntimeError, ValueError) as error:
-        raise DataError(
-            f"Cannot open '{path}': it is truncated, damaged or not a netCDF-4 file ({error})."
-        ) from None
+    options: dict[str, Any] = {"engine": "h5netcdf", "group": group, "decode_cf": False}
+    with xr.open_dataset(Path(path).resolve(), **options) as dataset:
+        check_fits_in_memory((dataset.nbytes // 8,), f"The data in '{path}'")
+        return dataset.load()
 
 
 def _encode_dataset(dataset: xr.Dataset) -> xr.Dataset:

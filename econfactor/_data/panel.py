@@ -222,7 +222,12 @@ class Panel:
 
     def _evaluator(self, expression: str) -> tuple[Evaluator, Any]:
         source = Source("_v0_", {"_v0_": expression})
-        if expression not in self and expression not in self._dataset.attrs.values():
+        label_names = [self._dataset.attrs.get(key) for key in ("entity_name", "time_name")]
+        if not isinstance(expression, str):
+            raise SpecificationError(
+                f"Give a variable's name or an expression, not {expression!r}."
+            )
+        if expression not in self and expression not in label_names:
             source = Source.protect(expression)
         return Evaluator(source, self._rows, self._column), source.parse(source.text)
 

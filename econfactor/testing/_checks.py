@@ -99,7 +99,7 @@ def check_missing_data(cls: type[Model]) -> None:
     except DataError:
         return
     require(np.isfinite(blank.params).all(), "missing values made an estimate NaN")
-    require_same(blank, absent, "removing the rows whose values are missing")
+    require_same(absent, blank, "removing the rows whose values are missing")
     used, whole = blank.nobs + blank.dropped["rows"].sum(), model.fit(panel)
     require(
         used >= whole.nobs + whole.dropped["rows"].sum() - lost.sum(),

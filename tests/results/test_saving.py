@@ -3,6 +3,7 @@ import pickle
 import subprocess
 import sys
 
+import h5netcdf
 import h5py
 import numpy as np
 import pandas as pd
@@ -132,6 +133,21 @@ def test_a_newer_or_foreign_file(saved):
         ef.load(saved)
     xr.Dataset({"a": 1}).to_netcdf(saved, engine="h5netcdf")
     with pytest.raises(ef.DataError, match="not saved by econfactor"):
+        ef.load(saved)
+
+
+def test_damaged_metadata(saved):
+    with h5py.File(saved, "a") as file:
+        file.attrs["econfactor_metadata"] = file.attrs["econfactor_metadata"][:50]
+    with pytest.raises(ef.DataError, match="damaged"):
+        ef.load(saved)
+
+
+def test_a_small_file_that_expands_past_memory(saved):
+    with h5netcdf.File(saved, "a") as file:
+        file.dimensions["long"] = file.dimensions["broad"] = 10**6
+        file.create_variable("huge", ("long", "broad"), float, chunks=(10, 10))
+    with pytest.raises(ef.DataError, match="GiB"):
         ef.load(saved)
 
 
