@@ -38,6 +38,8 @@ def kernel_covariance(terms: Array, weights: Array, position: Array | None = Non
 
     `position` is each row's rising place in the calendar; rows are consecutive without it.
     """
+    if position is not None and (np.diff(position) == 1).all():
+        position = None
     total = weights[0] * terms.T @ terms
     for lag, weight in enumerate(weights[1:], start=1):
         if position is None:
