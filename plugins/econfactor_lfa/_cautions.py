@@ -76,6 +76,8 @@ def window_notes(stages: Sequence[Stage], parts: Decomposition, rows: Rows) -> I
             f"The factor had to do without {listing(rows.entities[parts.absent > 0])} in "
             f"{where.format(parts.absent.max())}, for lack of varying quotes."
         )
+    if (unknown := np.isnan(parts.average_loadings()[0])).any():
+        yield f"Too few varying quotes leave {listing(rows.entities[unknown])} without a loading."
     if parts.n_weak:
         yield (
             f"In {where.format(parts.n_weak)} the factor explains less than half of the "

@@ -11,6 +11,15 @@ from econfactor_lfa._windows import Stage, Windows, fit_windows
 Regression = Callable[[Windows, int], tuple[Array, Array]]
 
 
+def _window_means(values: Array) -> Array:
+    """Means over time of the values that are there; NaN if none is."""
+    means = values.mean(axis=1)
+    if not np.isnan(means).any():
+        return means
+    counts = np.sum(~np.isnan(values), axis=1)
+    return np.nansum(values, axis=1) / np.where(counts > 0, counts, np.nan)
+
+
 class Decomposition:
     """What each period takes from the window that reports it; NaN if that was not fitted.
 
@@ -50,9 +59,7 @@ class Decomposition:
         self.constants[kept] = windows.constants[:, None]
         self.loadings[kept] = windows.loadings[:, None]
         self.boundary_share[kept] = solution.boundary_share[:, None]
-        counts = np.sum(~np.isnan(windows.costs), axis=1)
-        means = np.nansum(windows.costs, axis=1) / np.where(counts > 0, counts, np.nan)
-        self.mean_costs[kept] = means[:, None]
+        self.mean_costs[kept] = _window_means(windows.costs)[:, None]
         place = np.count_nonzero(windows.core[: self.benchmark])
         squares = solution.loadings[:, place] ** 2
         self.n_weak += int(
@@ -69,7 +76,7 @@ class Decomposition:
     def _average(self, windows: Windows) -> None:
         self._sums += np.nansum(windows.loadings, axis=0)
         self._counts += np.sum(~np.isnan(windows.loadings), axis=0)
-        self._influence += self._by_period(windows, np.nan_to_num(windows.influence))
+        self._influence += self._by_period(windows, windows.influence)
 
     def _pool(self, windows: Windows, stage: Stage, outcome: Array, cost: Array) -> None:
         """Overlapping windows share out each period's weight, so that all periods count alike."""

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from econfactor.api import (
-    INFORMATION_CRITERIA,
     Array,
     DataError,
     Dropped,
@@ -26,11 +25,9 @@ from econfactor.api import (
     as_panel,
     check_choice,
     check_count,
-    default_max_factors,
-    information_criterion,
+    factor_criteria,
     label_text,
     listing,
-    principal_components,
 )
 from econfactor_lfa import _quotes, simulate
 from econfactor_lfa._components import components_method
@@ -252,11 +249,9 @@ def _sample(
 
 
 def _chosen_count(criterion: str, values: Array) -> tuple[int, list[str]]:
-    check_choice("n_factors, if not a number,", criterion, INFORMATION_CRITERIA)
-    centred = (values - np.nanmean(values, axis=0)).T
-    most = default_max_factors(*centred.shape)
-    left = [principal_components(centred, d, tolerance=1e-5).mean_square for d in range(most + 1)]
-    count = int(np.argmin(information_criterion(criterion, np.array(left), *centred.shape)))
+    found = factor_criteria(values.T, known=np.ones((len(values), 1)))
+    check_choice("n_factors, if not a number,", criterion, found.choices)
+    count, most = found.choices[criterion], len(found.mean_squares) - 1
     if count == 0:
         return 1, [f"{criterion} finds no common factor; one was estimated all the same."]
     if count == most:

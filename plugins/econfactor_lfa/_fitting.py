@@ -134,9 +134,10 @@ def fit_factors(method: Method, values: Array) -> FactorFit:
     deviations = values - means
     factors, variance = factor_scores(deviations, solution, series_weights(method, solution))
     influence = method.respond(moments.covariance, solution, moments.filled - means)
-    empty = np.isnan(factors[..., :1, None])
-    influence *= ~empty / np.sum(~empty, axis=1, keepdims=True)
+    used = ~np.isnan(factors[..., :1, None])
+    share = used / used.sum(axis=1, keepdims=True)
+    influence *= share
     if np.isnan(values).any():
         influence += _cost_of_gaps(deviations, solution, factors)
-    influence -= ~empty * (influence.sum(axis=1) / np.sum(~empty, axis=1))[:, None]
+    influence -= share * influence.sum(axis=1, keepdims=True)
     return FactorFit(moments.means, solution, factors, variance, influence)

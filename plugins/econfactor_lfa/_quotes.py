@@ -9,6 +9,7 @@ from econfactor.api import (
     Panel,
     Rows,
     SpecificationError,
+    as_dates,
     default_lags,
     label_text,
     listing,
@@ -38,7 +39,9 @@ def fewest_quotes(n_factors: int) -> int:
 
 
 def check_varying(values: Array, entities: pd.Index, what: str) -> None:
-    if (constant := ~varies(values)).any():
+    """Raise if a series of `values` (T, N) with quotes enough to be used never moves."""
+    is_used = np.sum(~np.isnan(values), axis=0) >= fewest_quotes(1)
+    if (constant := is_used & ~varies(values)).any():
         raise DataError(
             f"{what} is constant for {listing(entities[constant])}, so it says nothing about a "
             "factor. Leave it out."
@@ -69,17 +72,18 @@ def check_overlap(values: Array, entities: pd.Index) -> None:
 
 def frozen_notes(values: Array, rows: Rows, variable: str) -> list[str]:
     """A note on quotes (T, N) that stand still for two weeks, or for ten undated periods."""
-    times = rows.times.to_timestamp() if isinstance(rows.times, pd.PeriodIndex) else rows.times
     series, time = np.nonzero(~np.isnan(values.T))
     quotes = values[time, series]
+    if not (quotes[1:] == quotes[:-1]).any():
+        return []
+    times = as_dates(rows.times)
     first = np.flatnonzero(np.r_[True, (quotes[1:] != quotes[:-1]) | (series[1:] != series[:-1])])
     lengths = np.diff(first, append=len(quotes))
-    is_dated = isinstance(times, pd.DatetimeIndex)
-    long = lengths >= (_FROZEN_DATED_QUOTES if is_dated else _FROZEN_UNDATED_QUOTES)
+    long = lengths >= (_FROZEN_UNDATED_QUOTES if times is None else _FROZEN_DATED_QUOTES)
     first, lengths = first[long], lengths[long]
     start, end = time[first], time[first + lengths - 1]
     runs = np.argsort(-lengths, kind="stable")
-    if is_dated and len(runs):
+    if times is not None and len(runs):
         runs = runs[(times[end[runs]] - times[start[runs]]) >= pd.Timedelta(days=_FROZEN_DAYS)]
     if not len(runs):
         return []
@@ -93,16 +97,16 @@ def frozen_notes(values: Array, rows: Rows, variable: str) -> list[str]:
 
 
 def persistence_notes(influence: Array) -> list[str]:
-    """A note if the scores (T, k) are still correlated where Newey-West's default stops."""
-    lag = default_lags(len(influence)) + 1
-    size = np.sum(influence**2, axis=0)
+    """A note if the scores (T, k) are too persistent for the default lags of Newey-West."""
+    lags, size = default_lags(len(influence)) + 1, np.einsum("tk,tk->k", influence, influence)
     if not (known := size > 0).any():
         return []
-    correlation = np.sum(influence[lag:] * influence[:-lag], axis=0)[known] / size[known]
-    if np.median(correlation) < max(0.1, 2.5 / np.sqrt(len(influence))):
+    products = sum(np.einsum("tk,tk->k", influence[j:], influence[:-j]) for j in range(1, lags + 1))
+    correlation = float(np.median(np.asarray(products)[known] / size[known])) / lags
+    if correlation < max(0.08, 3 / np.sqrt(lags * len(influence))):
         return []
     return [
-        f"The scores are persistent (autocorrelation {np.median(correlation):.2f} at lag {lag}), "
-        "so intervals from Newey-West's default lags are too narrow. Prefer "
-        "ef.inference.EqualWeightedCosine() with few terms, such as 8."
+        f"The scores are persistent (mean autocorrelation {correlation:.2f} over {lags} lags), so "
+        "intervals from Newey-West's default lags are too narrow, the loadings' above all. "
+        "Prefer ef.inference.EqualWeightedCosine() with few terms, such as 4."
     ]

@@ -187,6 +187,7 @@ class CommonRiskFreeRate(Model):
             )
         sizes = {k: _units.BASIS_POINTS[units.get(name, "bp")] for k, name in names.items()}
         quotes = {k: rows.wide(v[keep]).T * (sizes[k] / sizes["rate"]) for k, v in columns.items()}
+        _quotes.check_varying(quotes["rate"], rows.entities, f"'{self.rate}'")
         unit = units.get(self.rate)
         notes = _units.check_sizes(quotes, names, unit) if self.check_units else []
         for setting in (k for k in ("rate", "cds") if k in names):

@@ -45,13 +45,13 @@ class Schedule:
         self.benchmark = self._place("benchmark", benchmark)
 
     def _place(self, setting: str, issuer: Any) -> int:
-        entities = self.rows.entities
+        entities = self.rows.entities.tolist()
         if not isinstance(issuer, Hashable) or issuer not in entities:
             raise SpecificationError(
                 f"{setting} names '{label_text(issuer)}', which is not an issuer with yields in "
                 f"the panel. {suggestion(issuer, entities)}"
             )
-        return int(entities.get_indexer(pd.Index([issuer]))[0])
+        return entities.index(issuer)
 
     def _core(self, setting: str, issuers: Any, span: slice) -> Array:
         """The members (N,) of a core that serves the periods in `span`."""
@@ -70,8 +70,7 @@ class Schedule:
             raise SpecificationError(
                 f"The {setting} needs at least three series, but has {listing(entities[members])}."
             )
-        quoted = members & (np.sum(~np.isnan(values), axis=0) >= _SHORTEST)
-        check_varying(values[:, quoted], entities[quoted], f"In the {setting}, the adjusted yield")
+        check_varying(values[:, members], entities[members], f"In the {setting}, yield less CDS")
         return members
 
     def stages(self, core: Any, window: Any, initial_end: Any, initial_core: Any) -> list[Stage]:

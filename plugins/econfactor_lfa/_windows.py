@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from econfactor.api import Array
 from econfactor_lfa._fitting import FactorFit, fit_factors
@@ -39,10 +40,27 @@ class Windows(NamedTuple):
     values: Array  # (W, T, N)
 
 
+def _gather(values: Array, periods: Array) -> Array:
+    """Windows (W, T, N) of `values`. Time, which the sums run over, is contiguous in memory."""
+    return sliding_window_view(values.T, periods.shape[1], axis=1)[:, periods[:, 0]].transpose(
+        1, 2, 0
+    )
+
+
+def _outer(by_period: Array, by_series: Array) -> Array:
+    return (by_series[:, :, None] * by_period[:, None]).mT
+
+
 def _usable(values: Array, n_factors: int) -> Array:
     """Which series (W, N) have quotes enough in a window, and not all alike."""
     needed = max(fewest_quotes(n_factors), min(values.shape[1] // 5, 20))
     return (np.sum(~np.isnan(values), axis=1) >= needed) & varies(values)
+
+
+def _usable_core(values: Array, method: Method) -> Array:
+    """As `_usable`, less any series that shares no periods with the rest."""
+    usable, quoted = _usable(values, method.n_factors), ~np.isnan(values)
+    return usable if quoted.all() else usable & linked(quoted & usable[:, None])
 
 
 class _Regression(NamedTuple):
@@ -54,15 +72,25 @@ class _Regression(NamedTuple):
 
 def _regress(values: Array, regressor: Array) -> _Regression:
     """Each series (W, T, N) on a constant and `regressor` (W, T), over the periods with both."""
-    quoted = ~(np.isnan(values) | np.isnan(regressor)[..., None])
-    y, z = np.where(quoted, values, 0), np.where(quoted, regressor[..., None], 0)
-    count = np.maximum(quoted.sum(axis=1, keepdims=True), 1)
-    y_mean, z_mean = y.sum(axis=1, keepdims=True) / count, z.sum(axis=1, keepdims=True) / count
-    y, z = quoted * (y - y_mean), quoted * (z - z_mean)
+    y, z = values, regressor[..., None]
+    missing = np.isnan(y) | np.isnan(z)
+    if missing.any():
+        (y, y_mean), (z, z_mean) = _centred(y, ~missing), _centred(z, ~missing)
+    else:  # One regressor then serves every series.
+        y_mean, z_mean = y.mean(axis=1, keepdims=True), z.mean(axis=1, keepdims=True)
+        y, z = y - y_mean, z - z_mean
     squares = np.sum(z**2, axis=1, keepdims=True)
     leverage = z / np.where(squares > 0, squares, np.inf)
-    slopes = np.sum(leverage * y, axis=1, keepdims=True)
-    return _Regression((y_mean - slopes * z_mean)[:, 0], slopes[:, 0], y - slopes * z, leverage)
+    slopes = np.einsum("wtn,wtn->wn", leverage, y)[:, None]
+    y -= (slopes.mT * z.mT).mT  # Transposed to keep time contiguous.
+    return _Regression((y_mean - slopes * z_mean)[:, 0], slopes[:, 0], y, leverage)
+
+
+def _centred(values: Array, used: Array) -> tuple[Array, Array]:
+    """Deviations from the mean over the `used` periods (axis 1), zero in the others; the mean."""
+    values = np.where(used, values, 0)
+    mean = values.sum(axis=1, keepdims=True) / np.maximum(used.sum(axis=1, keepdims=True), 1)
+    return used * (values - mean), mean
 
 
 def _fit_group(
@@ -78,15 +106,19 @@ def _fit_group(
     # Larger loadings in the core shrink the factor, which raises every regression's slope.
     weighted = all_loadings * weights[:, core, None]
     scoring = (weighted @ inverse(all_loadings.mT @ weighted))[..., :1]
-    influence = leverage * residuals + loadings[:, None] * (fit.influence[..., 0] @ scoring)
+    influence = residuals
+    influence *= leverage
+    influence += _outer((fit.influence[..., 0] @ scoring)[..., 0], loadings)
     influence[..., core] = fit.influence[..., 0]
     constants[:, core], loadings[:, core] = fit.constants, all_loadings[..., 0]
-    unknown = ~_usable(np.where(np.isnan(factor)[..., None], np.nan, values), 1) & ~core
+    gaps = np.isnan(factor)[..., None]
+    unknown = ~core & ~_usable(np.where(gaps, np.nan, values) if gaps.any() else values, 1)
     constants[unknown] = loadings[unknown] = np.nan
 
     scale = loadings[:, [benchmark]]  # beta = b_B, equation (6)
     ratios = loadings / scale
-    influence = (influence - ratios[:, None] * influence[..., [benchmark]]) / scale[:, None]
+    influence -= _outer(influence[..., benchmark], np.nan_to_num(ratios))
+    influence *= (~unknown / scale)[:, None]
     swing, variance = scale * factor, scale**2 * fit.factor_variance[..., 0]
     return Windows(
         periods, core, fit, swing, variance, constants, ratios, influence, weights, costs, values
@@ -101,30 +133,28 @@ def fit_windows(
     A window is passed over if that part lacks the benchmark or is too small for the method.
     """
     step = max(_CELLS // (stage.length * values.shape[1]), 1)
+    values, costs = np.asfortranarray(values), np.asfortranarray(costs)
     for first in range(0, len(stage.ends), step):
         periods = stage.ends[first : first + step, None] + np.arange(-stage.length, 0)
-        batch = values[periods]
-        usable = _usable(batch, method.n_factors) & stage.core
-        if np.isnan(batch).any():
-            usable &= linked(~np.isnan(batch) & usable[:, None])
-        cores, group = np.unique(usable, axis=0, return_inverse=True)
-        for number, core in enumerate(cores):
+        usable = np.tile(stage.core, (len(periods), 1))
+        usable[:, stage.core] = _usable_core(_gather(values[:, stage.core], periods), method)
+        for core in usable[:1] if (usable == usable[0]).all() else np.unique(usable, axis=0):
             if core[benchmark] and core.sum() >= method.fewest_series:
-                chosen = periods[group.ravel() == number]
-                yield _fit_group(method, chosen, values[chosen], costs[chosen], core, benchmark)
+                chosen = periods[(usable == core).all(axis=1)]
+                quotes = _gather(values, chosen), _gather(costs, chosen)
+                yield _fit_group(method, chosen, *quotes, core, benchmark)
 
 
-def _less_mean(values: Array, used: Array) -> Array:
-    values = np.where(used, values, 0)
-    return used * (values - (values.sum(axis=1) / np.maximum(used.sum(axis=1), 1))[:, None])
+def _has_noise(windows: Windows, benchmark: int) -> Array:
+    """False (W, 1) where the benchmark is the factor, which leaves nothing to regress."""
+    return windows.fit.solution.variances[:, [np.count_nonzero(windows.core[:benchmark])]] > 0
 
 
 def paper_regression(windows: Windows, benchmark: int) -> tuple[Array, Array]:
     """The two sides (W, T) of equation (8), less their window means; zero where one is missing."""
     outcome, cost = windows.values[..., benchmark] - windows.swing, windows.costs[..., benchmark]
-    variances = windows.fit.solution.variances[:, np.count_nonzero(windows.core[:benchmark])]
-    used = ~np.isnan(outcome + cost) & (variances > 0)[:, None]
-    return _less_mean(outcome, used), _less_mean(cost, used)
+    used = ~np.isnan(outcome + cost) & _has_noise(windows, benchmark)
+    return _centred(outcome, used)[0], _centred(cost, used)[0]
 
 
 def filtered_regression(windows: Windows, benchmark: int) -> tuple[Array, Array]:
@@ -140,8 +170,8 @@ def filtered_regression(windows: Windows, benchmark: int) -> tuple[Array, Array]
     loadings = windows.loadings[:, None, core]
     weights = quoted * windows.weights[:, None, core] * loadings
     total = np.sum(weights * loadings, axis=-1)
-    # A benchmark that takes all the weight is the factor, and leaves nothing to regress.
-    used = quoted[..., place] & (weights[..., place] < (1 - 1e-7) * total)
+    has_company = quoted[..., place] & (quoted.sum(axis=-1) > 1)
+    used = has_company & _has_noise(windows, benchmark)
     weights = weights / np.where(used, total, np.inf)[..., None]
 
     def filtered(series: Array) -> Array:
