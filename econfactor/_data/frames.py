@@ -130,17 +130,57 @@ def parse_wide(frames: Mapping[str, pd.DataFrame], frequency: str | None) -> Par
     values = {
         name: t.reindex(index=times, columns=entities).to_numpy().T for name, t in tables.items()
     }
-    present = np.any([~pd.isna(table) for table in values.values()], axis=0)
+    present = _present(values)
     if frequency is None or frequency in ("business", "B"):
         frequency, _ = build_calendar(times, frequency)
         if frequency == "business" and present.any():  # A date that nobody has is a holiday.
             traded = present.any(axis=0)
             times, present = times[traded], present[:, traded]
             values = {name: table[:, traded] for name, table in values.items()}
+    rows = _present_rows(entities, times, present, frequency)
+    return rows, {name: plain_column("obs", rows.long(table)) for name, table in values.items()}
+
+
+def parse_arrays(
+    variables: Mapping[str, Array],
+    common: Mapping[str, Array],
+    attributes: Mapping[str, Array],
+    entities: Any,
+    times: Any,
+) -> Parts:
+    """Rows and columns of unlabelled arrays. A cell with any value is a row."""
+    tables = {name: np.asarray(values) for name, values in variables.items()}
+    shape = next((table.shape for table in tables.values()), ())
+    if len(shape) != 2:
+        raise DataError("Give at least one variable as an array of entity by time.")
+    entities = pd.Index(np.arange(shape[0]) if entities is None else entities)
+    times = time_labels(pd.Index(np.arange(shape[1]) if times is None else times))
+    check_labels(entities, "entity", "the arrays")
+    check_labels(times, "time", "the arrays")
+    if not times.is_monotonic_increasing:
+        raise DataError("The times of the arrays must rise.")
+    n, t = len(entities), len(times)
+    for arrays, expected in ((tables, (n, t)), (common, (t,)), (attributes, (n,))):
+        for name, values in arrays.items():
+            if np.shape(values) != expected:
+                raise DataError(f"'{name}' has the shape {np.shape(values)}, not {expected}.")
+    rows = _present_rows(entities, times, _present(tables), None)
+    columns = {name: plain_column("obs", rows.long(table)) for name, table in tables.items()}
+    for level, arrays in (("time", common), ("entity", attributes)):
+        columns |= {name: plain_column(level, values) for name, values in arrays.items()}
+    return rows, columns
+
+
+def _present(tables: Mapping[str, Array]) -> Array:
+    return np.logical_or.reduce([~pd.isna(table) for table in tables.values()])
+
+
+def _present_rows(
+    entities: pd.Index, times: pd.Index, present: Array, frequency: str | None
+) -> Rows:
     frequency, periods = build_calendar(times, frequency)
     entity, time = (codes.astype(np.int32) for codes in np.nonzero(present))
-    rows = Rows(entities, times, periods, frequency, entity, time)
-    return rows, {name: plain_column("obs", rows.long(table)) for name, table in values.items()}
+    return Rows(entities, times, periods, frequency, entity, time)
 
 
 def _by_time(frame: Any, name: str) -> pd.DataFrame:

@@ -31,8 +31,10 @@ class Column:
 
 def plain_column(level: str, values: Any, attrs: Mapping[str, Any] | None = None) -> Column:
     """A column of NumPy values that shares no memory with the caller's."""
-    series = values if isinstance(values, pd.Series) else pd.Series(values, copy=False)
     attrs = dict(attrs or {})
+    if isinstance(values, np.ndarray) and values.dtype.kind in "biuf":
+        return Column(level, np.array(values), attrs)
+    series = values if isinstance(values, pd.Series) else pd.Series(values, copy=False)
     if isinstance(series.dtype, pd.CategoricalDtype):
         attrs["categories"] = series.cat.categories.tolist()
         attrs["ordered"] = int(series.cat.ordered)
@@ -75,14 +77,14 @@ def to_dataset(
     rows: Rows, columns: Mapping[str, Column], attrs: Mapping[str, Any], layout: str
 ) -> xr.Dataset:
     """The Dataset of a panel. Its arrays are read-only."""
-    if clashes := [name for name in columns if name in RESERVED]:
-        raise DataError(f"The panel uses the name {listing(clashes)} itself. Rename the variable.")
     variables = {}
     for name, column in columns.items():
         widen = column.level == "obs" and layout == "dense"
         values = read_only(rows.wide(column.values) if widen else column.values)
         dims = ("entity", "time") if widen else (column.level,)
         variables[name] = xr.Variable(dims, values, dict(column.attrs), fastpath=True)
+        if values.dtype != column.values.dtype:  # Holes turn whole numbers and booleans to floats.
+            variables[name].attrs["row_dtype"] = str(column.values.dtype)
     return xr.Dataset(variables, row_coords(rows, layout), {**attrs, "frequency": rows.frequency})
 
 
@@ -96,13 +98,6 @@ def read_rows(dataset: xr.Dataset) -> Rows:
         entity, time = np.nonzero(dataset.variables["has_row"].values)
         return Rows(*labels, entity.astype(np.int32), time.astype(np.int32))
     return Rows.complete(*labels)
-
-
-def read_column(variable: xr.Variable, rows: Rows) -> Column:
-    """A variable of a panel's Dataset, in either layout."""
-    if variable.ndim == 2:
-        return Column("obs", rows.long(variable.values), variable.attrs)
-    return Column(str(variable.dims[0]), variable.values, variable.attrs)
 
 
 def parse_dataset(dataset: xr.Dataset, frequency: str | None) -> tuple[Rows, dict[str, Column]]:
@@ -123,12 +118,19 @@ def parse_dataset(dataset: xr.Dataset, frequency: str | None) -> tuple[Rows, dic
     rows = _rows_of(dataset, list(tables.values()), frequency)
     for name, variable in dataset.variables.items():
         if name in tables:
-            columns[str(name)] = plain_column("obs", rows.long(tables[name]), variable.attrs)
+            columns[str(name)] = _table_column(rows.long(tables[name]), dict(variable.attrs))
         elif name not in RESERVED and variable.dims:
             columns[str(name)] = plain_column(str(variable.dims[0]), variable.data, variable.attrs)
     if "entity_code" in dataset.variables:
         return sort_rows(rows, columns)
     return rows, columns
+
+
+def _table_column(values: Array, attrs: dict[str, Any]) -> Column:
+    dtype = attrs.pop("row_dtype", None)
+    if dtype and np.isfinite(values).all() and (values.astype(dtype) == values).all():
+        values = values.astype(dtype)
+    return plain_column("obs", values, attrs)
 
 
 def _in_time_order(dataset: xr.Dataset) -> xr.Dataset:

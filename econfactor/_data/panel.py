@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from os import PathLike
 from typing import Any
 
@@ -12,11 +13,11 @@ import xarray as xr
 from econfactor._data import frames
 from econfactor._data.expressions import Evaluator, Source
 from econfactor._data.layout import (
+    RESERVED,
     Column,
     choose_layout,
     parse_dataset,
     plain_column,
-    read_column,
     to_dataset,
 )
 from econfactor._data.rows import Rows
@@ -28,7 +29,7 @@ from econfactor._errors import (
     listing,
     suggestion,
 )
-from econfactor._numerics.arrays import Array
+from econfactor._numerics.arrays import Array, read_only
 
 SAMPLE_MARK = "_in_sample"
 
@@ -55,9 +56,17 @@ class Panel:
     ) -> None:
         if not len(rows):
             raise DataError("The sample is empty: no entity has a value in any period.")
-        self._dataset = to_dataset(rows, columns, attrs, choose_layout(rows, layout))
-        indexes = self._dataset.indexes
-        self._rows = replace(rows, entities=indexes["entity"], times=indexes["time"])
+        if clashes := [name for name in columns if name in RESERVED]:
+            raise DataError(
+                f"The panel uses the name {listing(clashes)} itself. Rename the variable."
+            )
+        if (rows.entities.name, rows.times.name) != ("entity", "time"):
+            rows = replace(
+                rows, entities=rows.entities.rename("entity"), times=rows.times.rename("time")
+            )
+        self._rows, self._layout = rows, choose_layout(rows, layout)
+        self._data = {name: replace(c, values=read_only(c.values)) for name, c in columns.items()}
+        self._attrs = {**attrs, "frequency": rows.frequency}
 
     @classmethod
     def _assemble(
@@ -111,15 +120,10 @@ class Panel:
         times: Iterable[Hashable] | None = None,
     ) -> "Panel":
         """From (entity, time) arrays, as a simulation makes them. Labels default to 0, 1, ..."""
-        arrays: dict[str, Any] = {name: (("entity", "time"), v) for name, v in variables.items()}
-        arrays |= {name: ("time", values) for name, values in (common or {}).items()}
-        arrays |= {name: ("entity", values) for name, values in (attributes or {}).items()}
-        n_entities, n_times = np.shape(next(iter(variables.values())))
-        coords = {
-            "entity": pd.Index(np.arange(n_entities) if entities is None else entities),
-            "time": pd.Index(np.arange(n_times) if times is None else times),
-        }
-        return cls(xr.Dataset(arrays, {dim: index.rename(dim) for dim, index in coords.items()}))
+        rows, columns = frames.parse_arrays(
+            variables, common or {}, attributes or {}, entities, times
+        )
+        return cls._assemble(rows, columns, {}, "auto")
 
     @classmethod
     def from_curves(
@@ -155,6 +159,11 @@ class Panel:
         """The data, with read-only arrays."""
         return self._dataset.copy()
 
+    @cached_property
+    def _dataset(self) -> xr.Dataset:
+        # Built on first use: a study makes thousands of panels, and estimators read only the rows.
+        return to_dataset(self._rows, self._data, self._attrs, self._layout)
+
     @property
     def rows(self) -> Rows:
         """The entity and period of each row."""
@@ -178,23 +187,23 @@ class Panel:
     @property
     def layout(self) -> str:
         """Either "dense" or "sparse"."""
-        return "sparse" if "entity_code" in self._dataset.variables else "dense"
+        return self._layout
 
     @property
     def variables(self) -> list[str]:
         """The variables' names."""
-        return [str(name) for name in self._dataset.data_vars]
+        return list(self._data)
 
     @property
     def attrs(self) -> dict[str, Any]:
         """What is known of the data: `description`, `simulated`, what a reader detected."""
-        return dict(self._dataset.attrs)
+        return dict(self._attrs)
 
     def __len__(self) -> int:
         return len(self._rows)
 
     def __contains__(self, name: object) -> bool:
-        return name in self._dataset.data_vars
+        return name in self._data
 
     def __getitem__(self, name: str) -> xr.DataArray:
         """A variable over (entity, time), time or entity, whatever the layout."""
@@ -210,19 +219,19 @@ class Panel:
 
     def _column(self, name: str) -> Column:
         if name in self:
-            return read_column(self._dataset.variables[name], self._rows)
+            return self._data[name]
         for level, labels in (("entity", self.entities), ("time", self.times)):
-            if name in (level, self._dataset.attrs.get(f"{level}_name")):
+            if name in (level, self._attrs.get(f"{level}_name")):
                 return plain_column(level, labels)
         hint = suggestion(name, self.variables)
         raise SpecificationError(f"The panel has no variable '{name}'. {hint}")
 
     def _columns(self) -> dict[str, Column]:
-        return {name: self._column(name) for name in self.variables}
+        return dict(self._data)
 
     def _evaluator(self, expression: str) -> tuple[Evaluator, Any]:
         source = Source("_v0_", {"_v0_": expression})
-        label_names = [self._dataset.attrs.get(key) for key in ("entity_name", "time_name")]
+        label_names = [self._attrs.get(key) for key in ("entity_name", "time_name")]
         if not isinstance(expression, str):
             raise SpecificationError(
                 f"Give a variable's name or an expression, not {expression!r}."
@@ -355,9 +364,8 @@ class Panel:
             f"({self.frequency})",
         ]
         titles = {"obs": "variables", "time": "over time alone", "entity": "over entities alone"}
-        dims = {name: self._dataset.variables[name].dims for name in self.variables}
         for level, title in titles.items():
-            if names := [n for n, d in dims.items() if (d[0] if len(d) == 1 else "obs") == level]:
+            if names := [name for name, column in self._data.items() if column.level == level]:
                 lines.append(f"  {title}: {', '.join(names)}")
         return "\n".join(lines)
 

@@ -30,6 +30,7 @@ from econfactor._results.tables import Summary, Table
 from econfactor._settings import Configurable
 from econfactor._version import __version__
 
+_COEFFICIENT_COLUMNS = ["estimate", "std. error", "t", "p-value", "lower 95%", "upper 95%"]
 _ACRONYMS = ("aic", "bic", "mae", "rms", "rmse", "ssr")
 _SPELLINGS = {"loglik": "log likelihood", "rsquared": "R-squared"}
 
@@ -121,7 +122,11 @@ class Result(plots.Plottable):
     @property
     def tests(self) -> Mapping[str, Test]:
         """Hypothesis tests by name."""
-        return MappingProxyType({**self.derived_tests(), **self.estimate.tests})
+        return MappingProxyType(self._tests)
+
+    @cached_property
+    def _tests(self) -> dict[str, Test]:
+        return {**self.derived_tests(), **self.estimate.tests}
 
     def derived_tests(self) -> dict[str, Test]:
         """Tests computed on demand, so that they follow `with_inference`."""
@@ -154,15 +159,19 @@ class Result(plots.Plottable):
         return self._by_term(self._covariance.std_errors, "std. error")
 
     @property
+    def _tstats(self) -> Array:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self.estimate.params / self._covariance.std_errors
+
+    @property
     def tstats(self) -> pd.Series:
         """Estimates over their standard errors."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return self._by_term(self.estimate.params / self._covariance.std_errors, "t")
+        return self._by_term(self._tstats, "t")
 
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for a true value of zero."""
-        return self._by_term(self._covariance.pvalues(self.tstats.to_numpy()), "p-value")
+        return self._by_term(self._covariance.pvalues(self._tstats), "p-value")
 
     @property
     def bootstrap_draws(self) -> pd.DataFrame:
@@ -245,10 +254,17 @@ class Result(plots.Plottable):
         if name not in self._arrays:
             raise KeyError(f"This result has no array '{name}'. {suggestion(name, self._arrays)}")
         dims, values = self._widened(name)
-        coords: dict[str, Any] = {dim: self._labels[dim] for dim in dims if dim in self._labels}
-        if "time" in dims:
-            coords["calendar_period"] = ("time", self.rows.periods)
-        return xr.DataArray(values, coords, dims, name)
+        return xr.DataArray(values, self._coords(dims), dims, name)
+
+    def _coords(self, dims: tuple[str, ...]) -> xr.Coordinates:
+        # Labelling takes longer than a small fit, so arrays with the same dimensions share it.
+        known = vars(self).setdefault("_known_coords", {})
+        if dims not in known:
+            coords: dict[str, Any] = {dim: self._labels[dim] for dim in dims if dim in self._labels}
+            if "time" in dims:
+                coords["calendar_period"] = ("time", read_only(self.rows.periods))
+            known[dims] = xr.Coordinates(coords)
+        return known[dims]
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "estimate" or hasattr(type(self), name):
@@ -328,10 +344,17 @@ class Result(plots.Plottable):
         """Estimates, standard errors, t statistics, p-values and 95% intervals."""
         if self.covariance is None:
             return Table(self.params.to_frame(), title)
-        interval = self.conf_int().add_suffix(" 95%")
-        frame = pd.concat(
-            [self.params, self.std_errors, self.tstats, self.pvalues, interval], axis=1
-        )
+        params, errors, tstats = self.estimate.params, self.covariance.std_errors, self._tstats
+        margin = self.covariance.critical_values(0.95) * errors
+        values = [
+            params,
+            errors,
+            tstats,
+            self.covariance.pvalues(tstats),
+            params - margin,
+            params + margin,
+        ]
+        frame = pd.DataFrame(np.column_stack(values), self._terms, _COEFFICIENT_COLUMNS)
         return Table(frame, title, formats={"t": ".2f", "p-value": ".4f"})
 
     @property

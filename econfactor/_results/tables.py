@@ -107,7 +107,13 @@ class Table(Renderable):
         header += [
             " ".join(_parts(label, frame.columns.nlevels)).strip() for label in frame.columns
         ]
-        is_text = [all(isinstance(v, str) for v in column.dropna()) for _, column in frame.items()]
+        is_text = [
+            all(
+                isinstance(value, str) or not text
+                for value, text in zip(column, texts, strict=True)
+            )
+            for column, texts in zip(frame.to_numpy(object).T, values, strict=True)
+        ]
         footer = []
         if self.footer is not None:
             footer = Table(self.footer.reindex(columns=frame.columns)).grid().body
@@ -121,7 +127,7 @@ class Table(Renderable):
                 format_value(v, formats.get(name) if isinstance(formats, Mapping) else formats)
                 for v in column
             ]
-            for name, column in frame.items()
+            for name, column in zip(frame.columns, frame.to_numpy(object).T, strict=True)
         ]
 
 
