@@ -57,7 +57,7 @@ def clean_prices(
         only_matrix = modelled.groupby(ledger.frame[date]).transform("all")
         ledger.remove("matrix price", modelled & ~only_matrix)
     described = terms.dropna(subset=["coupon", "maturity"]).index
-    ledger.remove("no coupon or maturity", ~ledger.frame[bond].isin(described))
+    ledger.remove("no coupon or maturity", described.get_indexer(ledger.frame[bond]) < 0)
 
     rows = ledger.frame
     own = _terms_by_row(terms, rows[bond])
@@ -74,7 +74,7 @@ def clean_prices(
     for reason, wrong in filters.items():
         ledger.remove(reason, wrong[ledger.frame.index])
 
-    priced = terms[terms.index.isin(ledger.frame[bond])]
+    priced = terms.iloc[terms.index.get_indexer(ledger.frame[bond].unique())]
     repaid = priced["maturity"].where(priced["default"].isna() & ~priced["called"])
     for reason, dates, value in (
         ("recovery price at default", priced["default"], priced["recovery"]),
@@ -121,7 +121,7 @@ def monthly_returns(
         check_count("max_stale", max_stale)
     rows = in_order(monthly_table("prices", prices, bond, date, price), bond, date)
     terms = _read_terms(terms, bond)
-    if (unknown := ~rows[bond].isin(terms.index)).any():
+    if (unknown := terms.index.get_indexer(rows[bond]) < 0).any():
         raise DataError(f"terms has no row for {listing(rows[bond][unknown].unique(), 3)}.")
     same_bond = np.diff(pd.factorize(rows[bond])[0], prepend=-1) == 0
     follows = same_bond & (np.diff(months_of(rows[date]).astype(int), prepend=0) == 1)

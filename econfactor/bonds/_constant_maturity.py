@@ -25,6 +25,7 @@ def constant_maturity_yields(
     years: float,
     *,
     value: str = "yield",
+    on_the_run: bool = True,
     tolerance: float | None = None,
     min_original: float = 4.0,
     min_remaining: float = 1.0,
@@ -35,14 +36,17 @@ def constant_maturity_yields(
 
     The first bond is on the run: of those issued for about `years` years, the one whose remaining
     life is nearest to `years`. If there is none, it is the nearest of all. The second is the
-    nearest on the other side of `years` or, failing that, on the same side. Bonds that mature
-    on one day are averaged. The frame has a row for each issuer and date, with the `first_years`
-    and `second_years` left on the two bonds, and flags for `on_the_run` and `extrapolated`.
+    nearest on the other side of `years` or, failing that, on the same side. A tie goes to the
+    longer bond, then to one issued for about `years` years; bonds still tied are averaged.
+
+    The frame has a row for each issuer and date, with the `first_years` and `second_years` left
+    on the two bonds, and flags for `on_the_run` and `extrapolated`.
 
     Args:
         quotes: A row a bond and date, with the columns `issuer`, `date`, `issue` and `maturity`.
         years: The constant maturity.
         value: The name of the column to interpolate: yields or z-spreads, in any units.
+        on_the_run: Whether to prefer the on-the-run bond to nearer ones.
         tolerance: How far from `years` the original maturity of an on-the-run bond may be.
             None means a fifth of `years`.
         min_original: Only bonds issued for more years than this are used.
@@ -73,7 +77,7 @@ def constant_maturity_yields(
     for reason, wrong in filters.items():
         ledger.remove(reason, wrong[ledger.frame.index])
 
-    benchmark = np.abs(original - years) <= tolerance + 1e-9
+    benchmark = (np.abs(original - years) <= tolerance + 1e-9) & bool(on_the_run)
     candidates = rows[_KEYS].assign(left=left, benchmark=benchmark, quote=rows[value])
     result = _interpolate(candidates.loc[ledger.frame.index], years)
     solved = pd.MultiIndex.from_frame(result[_KEYS])

@@ -8,6 +8,7 @@ import pandas as pd
 
 from econfactor._errors import DataError, SpecificationError, check_choice, check_count, listing
 from econfactor._numerics.arrays import Array
+from econfactor._numerics.maturities import parse_maturities
 from econfactor.bonds._columns import Column, Layout, as_dates, as_maturities, as_numbers
 from econfactor.bonds._schedule import FREQUENCIES
 
@@ -21,18 +22,26 @@ class ZeroCurves:
     Every rate that comes out is a decimal.
 
     Args:
-        yields: Continuously compounded zero yields, with a row for each date and maturities in
-            years as columns. Gaps are interpolated; an empty row is a holiday.
+        yields: Continuously compounded zero yields, with a row for each date and a column for each
+            maturity, labelled "10 Yr", "3M" or by a number. Gaps are interpolated; an empty row
+            is a holiday.
         units: "percent", "decimal" or "bp".
+        maturity_units: Those of the labels that are bare numbers, such as "years" or "months".
         max_age: For how many days a curve stands in for later dates that have none.
-        check_units: Whether to refuse yields that look implausible in their units.
+        check_units: Whether to refuse yields or maturities that look implausible in their units.
     """
 
     def __init__(
-        self, yields: pd.DataFrame, *, units: str, max_age: int = 7, check_units: bool = True
+        self,
+        yields: pd.DataFrame,
+        *,
+        units: str,
+        maturity_units: str = "years",
+        max_age: int = 7,
+        check_units: bool = True,
     ) -> None:
         self._max_age = check_count("max_age", max_age)
-        self._dates, years, rates = _read(yields, units, check_units)
+        self._dates, years, rates = _read(yields, units, maturity_units, check_units)
         self._knots = np.append(0.0, years)
         logs = np.column_stack([np.zeros(len(rates)), rates * years])
         for rows, known in _gap_patterns(logs):
@@ -47,6 +56,7 @@ class ZeroCurves:
         yields: pd.DataFrame,
         *,
         units: str,
+        maturity_units: str = "years",
         frequency: int = 2,
         max_age: int = 7,
         check_units: bool = True,
@@ -58,7 +68,7 @@ class ZeroCurves:
         The other arguments are those of the class.
         """
         check_choice("frequency", frequency, FREQUENCIES)
-        dates, years, par = _read(yields, units, check_units)
+        dates, years, par = _read(yields, units, maturity_units, check_units)
         bills = years < 1 / frequency - 1e-9
         grid = np.arange(1, np.ceil(years[-1] * frequency - 1e-9) + 1) / frequency
         discounts = np.column_stack(
@@ -187,18 +197,17 @@ def _gap_patterns(values: Array) -> Iterator[tuple[Array, Array]]:
         yield np.flatnonzero(codes == code), known
 
 
-def _read(yields: pd.DataFrame, units: str, check_units: bool) -> tuple[Array, Array, Array]:
+def _read(
+    yields: pd.DataFrame, units: str, maturity_units: str, check_units: bool
+) -> tuple[Array, Array, Array]:
     """Sorted dates, sorted maturities and decimal rates, without the empty rows."""
     check_choice("units", units, PER_UNIT)
     if not isinstance(yields, pd.DataFrame):
-        raise DataError("yields must be a DataFrame of dates by maturities in years.")
+        raise DataError("yields must be a DataFrame of dates by maturities.")
     dates = as_dates("the index of yields", yields.index)
-    years = pd.to_numeric(np.asarray(yields.columns), errors="coerce").astype(float)
-    if not ((years > 0) & (years <= 100)).all() or len(set(years)) < len(years):
-        raise DataError(
-            "The columns of yields must be distinct maturities in years, above 0 and at most 100, "
-            f"not {listing(yields.columns, 20)}."
-        )
+    years = parse_maturities(
+        list(yields.columns), maturity_units, check=check_units, where="the curves"
+    )
     if (bad := np.isnat(dates) | pd.Index(dates).duplicated()).any():
         raise DataError(f"Each curve needs a date of its own; see {listing(dates[bad], 3)}.")
     rates = as_numbers("yields", yields) / PER_UNIT[units]

@@ -5,7 +5,7 @@ import numpy as np
 from econfactor._numerics.arrays import Array
 
 _MAX_STEPS = 100
-_TOLERANCE = 1e-8  # on a Newton step, which leaves an error of about its square
+_TOLERANCE = 1e-7  # on a Newton step, which leaves an error of about its square
 
 
 def value_and_duration(amounts: Array, times: Array, rate: Array) -> tuple[Array, Array]:
@@ -24,8 +24,9 @@ def internal_rate(amounts: Array, times: Array, value: Array) -> Array:
     slope, so Newton's method on it converges from any start.
     """
     solution = np.full(len(value), np.nan)
-    rows, rate = np.arange(len(value)), np.zeros(len(value))
+    rows = np.arange(len(value))
     with np.errstate(all="ignore"):
+        rate = _rough_rate(amounts, times, value)
         for _ in range(_MAX_STEPS):
             present, duration = value_and_duration(amounts, times, rate)
             step = np.log(present / value) / duration
@@ -38,3 +39,9 @@ def internal_rate(amounts: Array, times: Array, value: Array) -> Array:
                 amounts, times = amounts[:, moving], times[:, moving]
                 rows, rate, value = rows[moving], rate[moving], value[moving]
     return solution
+
+
+def _rough_rate(amounts: Array, times: Array, value: Array) -> Array:
+    """The yearly gain over the capital invested, bounded so that no step overflows."""
+    gain = (amounts.sum(axis=0) - value) / times.max(axis=0)
+    return np.clip(gain / (0.6 * value + 0.4 * amounts.max(axis=0)), 0.0, 0.5)

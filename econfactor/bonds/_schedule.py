@@ -104,7 +104,8 @@ class Schedule(NamedTuple):
         return type(self)(*(field[rows] for field in self))
 
     def coupon_date(self, k: Array | int) -> Dates:
-        day = np.where(k > self.first, self.stub_day, self.day)
+        notional = self.first < k
+        day = np.where(notional, self.stub_day, self.day) if notional.any() else self.day
         return Dates.clipped(self.month - k * (12 // self.frequency), day)
 
     def _dates_after(self, date: Dates) -> Array:
@@ -175,7 +176,11 @@ class Flows:
 
     def times(self) -> Array:
         """Years until each payment by the bond's own day count, on which its yield is quoted."""
-        return self._periods.cumsum(axis=0) - self._elapsed
+        times = self._periods.copy()
+        times[0] -= self._elapsed
+        for k in range(1, len(times)):  # several times faster than cumsum along this axis
+            times[k] += times[k - 1]
+        return times
 
     def days(self) -> Array:
         """Actual days until each payment."""

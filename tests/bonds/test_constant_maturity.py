@@ -59,3 +59,9 @@ def test_a_lone_bond_serves_only_at_its_own_maturity():
     assert list(constant_maturity_yields(quotes((10, 8, 3.0)), 8).frame["yield"]) == [3]
     assert constant_maturity_yields(quotes((10, 8, 3.0)), 7).frame.empty
     assert constant_maturity_yields(quotes((2, 1.5, 3.0)), 7).frame.empty
+
+
+def test_without_the_on_the_run_rule_the_nearest_bonds_are_used():
+    table = quotes((5, 4, 9), (10, 4.5, 3), (10, 5.5, 4))
+    result = constant_maturity_yields(table, 5, on_the_run=False).frame
+    assert list(result["yield"]) == [pytest.approx(3.5, abs=3e-3)]

@@ -73,7 +73,7 @@ def test_a_date_takes_the_latest_recent_curve_and_never_a_later_one():
     [
         (PAR, "decimal", "Check the units"),
         (PAR / 100, "percent", "Check the units"),
-        (PAR.set_axis(12 * np.array(YEARS), axis=1), "percent", "maturities in years"),
+        (PAR.set_axis(12 * np.array(YEARS), axis=1), "percent", "look like months"),
         (pd.concat([PAR, PAR]), "percent", "a date of its own"),
         (PAR.reset_index(drop=True), "percent", "must hold dates"),
         (PAR * np.nan, "percent", "at least one number"),
@@ -83,3 +83,10 @@ def test_a_date_takes_the_latest_recent_curve_and_never_a_later_one():
 def test_bad_curves_are_named(frame, units, message):
     with pytest.raises(ef.DataError, match=message):
         ZeroCurves.from_par_yields(frame, units=units)
+
+
+def test_the_treasurys_own_file_is_bootstrapped(data_dir):
+    path = data_dir / "downloads/ustreasury_par_yields_2023.csv"
+    par = pd.read_csv(path, index_col=0, parse_dates=True).sort_index()
+    again = ZeroCurves.from_par_yields(par, units="percent").par_yields([1 / 12, 1 / 3, 2, 30])
+    np.testing.assert_allclose(100 * again, par[["1 Mo", "4 Mo", "2 Yr", "30 Yr"]])

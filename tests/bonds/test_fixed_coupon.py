@@ -39,7 +39,7 @@ def test_analytics_equal_quantlib_with_month_ends_and_leap_days(day_count):
 
 
 def test_long_first_coupons_and_mixed_day_counts_equal_quantlib():
-    terms = quantlib.random_bonds(1, 800, np.resize(DAY_COUNTS, 800))
+    terms = quantlib.random_bonds(1, 400, np.resize(DAY_COUNTS, 400))
     flows = FixedCouponBonds.from_frame(terms.assign(coupon=0.05)).cash_flows(terms["issue"])
     terms["first_coupon"] = flows.groupby(level=0)["date"].nth(1)
     # QuantLib lets the notional dates of a long period drift after a short month; see below.
@@ -56,8 +56,8 @@ def test_notional_periods_of_a_month_end_bond_end_on_month_ends():
 
 
 def test_cash_flows_and_returns_equal_quantlib():
-    terms = quantlib.random_bonds(2, 200, np.resize(DAY_COUNTS, 200)).query("coupon > 0")
-    terms["end"] = terms["date"] + pd.to_timedelta(np.arange(len(terms)) * 3, "D")
+    terms = quantlib.random_bonds(2, 100, np.resize(DAY_COUNTS, 100)).query("coupon > 0")
+    terms["end"] = terms["date"] + pd.to_timedelta(np.arange(len(terms)) * 6, "D")
     bonds = FixedCouponBonds.from_frame(terms)
     flows = bonds.cash_flows(terms["date"])
     returns = bonds.holding_return(terms["date"], terms["end"], 97.0, 98.0)

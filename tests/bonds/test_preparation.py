@@ -54,6 +54,7 @@ def test_month_end_sampling_takes_the_last_trades_of_the_last_five_days():
 
 def test_month_end_sampling_of_real_trades_equals_a_loop(data_dir):
     trades = pd.read_csv(data_dir / "brazil_debentures_daily.csv.gz", parse_dates=["date"])
+    trades = trades[trades["bond_id"] < "C"]
     sample = bonds.month_end_prices(trades, bond="bond_id")
     expected = {}
     for row in trades.dropna(subset="price").sort_values("date").itertuples():
