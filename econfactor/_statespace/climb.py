@@ -15,6 +15,7 @@ from econfactor._statespace.likelihood import Point
 MARGIN = 1e-6  # how far inside the stationary region the roots are kept
 _APPROACH = 0.9  # the share of the way to an open bound that one step may go
 _SAME_PEAK = 1.0  # a squared distance, in standard errors
+_SETTLED = 1e-11
 _FAR = 2.0  # a gain in log likelihood above which the curvature is computed afresh
 
 
@@ -87,11 +88,26 @@ class Climb:
                 )
             self.iterations += 1
             self.curvature = None
-            if trial is not None:
+            if trial is not None and trial.loglik - point.loglik < _FAR and length > 0.01:
+                self._move(trial, step, curvature)
+            elif trial is not None:
                 self.point = trial
-                if trial.loglik - point.loglik < _FAR and length > 0.01:
-                    fall = self._slope(point, step) - self._slope(trial, step)
-                    self.curvature = _bfgs(curvature, trial.x - point.x, fall)
+
+    def settle(self) -> None:
+        """A few more whole steps, whose gains are too small to check against rounding."""
+        for _ in range(5):
+            if self.curvature is None:
+                return
+            point, inverse = self.point, invert(self.curvature)
+            step = self.plan(inverse)
+            trial = self.take(step, 1.0, inverse) if step.gain > _SETTLED else None
+            if trial is None or trial.loglik < point.loglik - 1e-8:
+                return
+            self._move(trial, step, self.curvature)
+
+    def _move(self, trial: Point, step: Step, curvature: Array) -> None:
+        fall = self._slope(self.point, step) - self._slope(trial, step)
+        self.point, self.curvature = trial, _bfgs(curvature, trial.x - self.point.x, fall)
 
     def _yields_to(self, rival: "Climb", step: Step) -> bool:
         """Whether the rival's height is out of reach, or the next step leads to its peak."""

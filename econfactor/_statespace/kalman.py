@@ -91,7 +91,7 @@ def _information_by_block(
 ) -> list[Array]:  # fmt: skip
     from econfactor._statespace.kernels import tangent
 
-    last, blocks = tuple(np.moveaxis(slope, 0, -1).copy() for slope in slopes), []
+    last, blocks = tuple(slope.transpose(*range(1, slope.ndim), 0).copy() for slope in slopes), []
     for first in firsts:
         rows = np.zeros((_BLOCK, y.shape[1], 2, scores.shape[1]))
         tangent(y, gap, tuple(system), tuple(run), last, int(first), scores, rows)

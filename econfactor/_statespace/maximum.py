@@ -47,21 +47,17 @@ def maximise(
 def _polish(climb: Climb, max_iterations: int) -> tuple[Array, Array]:
     """Finish the climb, and let the true curvature confirm it with a Newton step."""
     for _ in range(_ROUNDS):
-        climb.run(_FINE, max_iterations)
+        if climb.run(_FINE, max_iterations).converged:
+            climb.settle()
         point, inside = climb.point, ~_on_bound(climb)
         hessian = _hessian(point, inside)
         if not (climb.converged and is_definite(hessian)):
             break
-        curvature = np.diag(np.diag(point.rough_information))
-        curvature[np.ix_(inside, inside)] = hessian
-        inverse = invert(curvature)
-        step = climb.plan(inverse)
-        if step.gain < 100 * _FINE:
-            last = climb.take(step, 1.0, inverse)
-            if last is not None and last.loglik > point.loglik - _FINE / 10:
-                climb.point = last
+        climb.curvature = np.diag(np.diag(point.rough_information))
+        climb.curvature[np.ix_(inside, inside)] = hessian
+        if climb.plan(invert(climb.curvature)).gain < 100 * _FINE:
+            climb.settle()
             break
-        climb.curvature = curvature
     return inside, hessian
 
 

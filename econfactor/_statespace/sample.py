@@ -33,8 +33,8 @@ class Sample:
     """Observations `values` (dates, series), NaN where missing, with their labels and spacing.
 
     `sample["maturity"]` is an attribute of the series. `periods` and `years` (dates - 1) are the
-    gaps between dates, and `dt` is one period in years; both of the last are NaN where the dates
-    do not tell. A series is observed as a spread over the one at `baselines`, unless that is -1.
+    gaps between dates, and `dt` is one period in years; it is NaN where the dates do
+    not tell. A series is observed as a spread over the one at `baselines`, unless that is -1.
     """
 
     values: Array
@@ -42,7 +42,7 @@ class Sample:
     variable: str
     attributes: Mapping[str, Array]
     periods: Array
-    years: Array
+    _years: Array
     dt: float
     baselines: Array
     dropped: tuple[Dropped, ...] = ()
@@ -56,6 +56,16 @@ class Sample:
     def times(self) -> pd.Index:
         """The dates."""
         return self.rows.times
+
+    @property
+    def years(self) -> Array:
+        """The gaps between dates in years."""
+        if np.isnan(self.dt):
+            raise SpecificationError(
+                "The time labels do not say how long a period is. Use dates, or give its length "
+                "in years, as in dt=1 / 12."
+            )
+        return self._years
 
     @cached_property
     def n_dates(self) -> int:

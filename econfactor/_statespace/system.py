@@ -50,11 +50,6 @@ class Diffusion:
         return {"kappa": self.kappa, "theta": self.theta, "sigma": self.sigma}
 
     def _gaps(self, sample: Sample) -> Array:
-        if np.isnan(sample.dt):
-            raise SpecificationError(
-                "The time labels do not say how long a period is. Use dates, or give its length "
-                "in years, as in dt=1 / 12."
-            )
         return np.r_[sample.dt, sample.years]
 
     def _margins(self, kappa: Array) -> Array:

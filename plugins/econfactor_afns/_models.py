@@ -113,7 +113,7 @@ class _NelsonSiegel(StateSpaceModel):
         return -yield_adjustment(decay, sigma @ sigma.mT, maturities)
 
     def start_values(self, sample: Sample) -> Iterator[dict[str, Any]]:
-        _check_enough_maturities(sample)
+        _check_estimable(sample)
         maturities, given = sample["maturity"], self.fixed_terms(sample)
         yields = _starts.fill_holes(sample.values, maturities)
         grid = np.array([given["lambda"]]) if "lambda" in given else _starts.decay_grid(maturities)
@@ -150,17 +150,14 @@ class _NelsonSiegel(StateSpaceModel):
         return cls(), panel
 
 
-def _check_enough_maturities(sample: Sample) -> None:
+def _check_estimable(sample: Sample) -> None:
     if len(sample.entities) < 4:
         raise DataError(
             f"Three factors need at least four maturities, but the curve has only "
             f"{listing(sample.entities)}."
         )
-    if np.isnan(sample.dt):
-        raise SpecificationError(
-            "The time labels do not say how long a period is. Use dates, or give its length "
-            "in years, as in dt=1 / 12."
-        )
+    if sample.n_dates > 1 and (np.nanmax(sample.values, 0) == np.nanmin(sample.values, 0)).all():
+        raise DataError("The yields never change, so their dynamics cannot be estimated.")
 
 
 class AFNS(_NelsonSiegel):
@@ -266,7 +263,7 @@ class DynamicNelsonSiegel(_NelsonSiegel):
         panel = as_panel(panel)
         sample = self.sample(panel)
         fixed = self.fixed_terms(sample)
-        _check_enough_maturities(sample)
+        _check_estimable(sample)
         first, factors = _two_step.first_step(sample, fixed.get("lambda"))
         second = _two_step.SecondStep(
             self._dynamics(),

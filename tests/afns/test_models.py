@@ -1,0 +1,226 @@
+"""AFNS and DynamicNelsonSiegel on simulated curves."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import integrate, linalg
+
+import econfactor as ef
+from econfactor_afns import AFNS, DynamicNelsonSiegel, _formulas
+from econfactor_afns._models import MASKS
+from econfactor_afns.simulate import treasury_curves
+from tests.afns.peer import StatsmodelsAFNS
+from tests.afns.samples import MATURITIES, with_holes
+from tests.statespace.models import joint_gaussian
+
+FACTORS = ["level", "slope", "curvature"]
+
+
+@pytest.fixture(scope="module")
+def drawn():
+    return treasury_curves(3, n_dates=200, frequency="monthly")
+
+
+@pytest.fixture(scope="module")
+def frame(drawn):
+    return drawn[0]["rate"].to_pandas().T
+
+
+@pytest.fixture(scope="module")
+def fit(drawn):
+    return AFNS("slope").fit(drawn[0])
+
+
+def as_curves(frame, **options):
+    return ef.Panel.from_curves(frame, **{"units": "decimal", **options})
+
+
+def test_likelihood_equals_statsmodels_filterpy_and_the_joint_gaussian(drawn, frame):
+    frame, truth = with_holes(frame.iloc[:60]), pd.Series(drawn[1])
+    frame.iloc[0] = drawn[0]["rate"][:, 0]
+    ours = AFNS("slope").filter(as_curves(frame), truth)
+    peer = StatsmodelsAFNS(frame, MATURITIES, MASKS["slope"], 1 / 12)
+    assert ours.loglik == pytest.approx(peer.loglike(truth.to_numpy()), rel=1e-10)
+    reference = AFNS("slope", engine="filterpy").filter(as_curves(frame), truth)
+    assert ours.loglik == pytest.approx(reference.loglik, rel=1e-10)
+    np.testing.assert_allclose(ours.smoothed_factors, reference.smoothed_factors, atol=1e-9)
+    _, gradient = AFNS("slope").likelihood(as_curves(frame)).with_gradient(truth)
+    np.testing.assert_allclose(gradient, peer.score(truth.to_numpy()), 1e-5, 1e-4)
+
+    truth[["kappa[level,level]", "kappa[slope,slope]", "kappa[curvature,curvature]"]] = 2, 3, 4
+    fast = AFNS("slope").filter(as_curves(frame), truth)  # Ten years are then the long run.
+    kappa, sigma = fast.kappa.to_numpy(), truth.filter(like="sigma").to_numpy()
+    steps = [linalg.expm(-kappa * lag / 12) for lag in range(len(frame))]
+    loglik, _, _ = joint_gaussian(
+        frame.to_numpy(),
+        truth.filter(like="theta").to_numpy(),
+        linalg.solve_continuous_lyapunov(kappa, np.diag(sigma**2)),
+        lambda s, t: steps[t - s],
+        *(fast.array(name) for name in ("loadings", "intercepts", "noise")),
+    )
+    assert fast.loglik == pytest.approx(loglik, rel=1e-9)
+
+
+@pytest.mark.parametrize("decay", [0.02, 0.53, 8.0])
+def test_the_adjustment_equals_quadrature(decay):
+    sigma = np.tril(np.random.default_rng(0).normal(size=(3, 3))) / 100
+
+    def half_variance(s):
+        slope = (1 - np.exp(-decay * s)) / decay
+        return np.sum((np.array([s, slope, slope - s * np.exp(-decay * s)]) @ sigma) ** 2) / 2
+
+    maturities = np.array([0, 0.25, 5, 30])
+    expected = [tau and integrate.quad(half_variance, 0, tau)[0] / tau for tau in maturities]
+    ours = _formulas.yield_adjustment(decay, sigma @ sigma.T, maturities)
+    np.testing.assert_allclose(ours, expected, 1e-8, 1e-13)
+
+
+def test_the_default_fit_recovers_the_truth(drawn, fit):
+    assert fit.loglik > AFNS("slope", start=drawn[1]).fit(drawn[0]).loglik - 1e-5
+    errors = ((fit.params - pd.Series(drawn[1])) / fit.std_errors).dropna()
+    assert len(errors) >= 18 and errors.abs().max() < 3.5
+
+
+def test_correlated_shocks_are_recovered():
+    panel, truth = treasury_curves(0, n_dates=300, params={"sigma[slope,level]": -0.005})
+    result = AFNS("slope", volatility="lower", start=truth).fit(panel)
+    assert result.params["sigma[slope,level]"] == pytest.approx(-0.005, abs=0.001)
+    assert result.params["sigma[curvature,slope]"] == pytest.approx(0, abs=0.004)
+
+
+def test_a_mask_may_be_a_matrix_or_labelled_in_any_order(drawn, fit):
+    labelled = pd.DataFrame(MASKS["slope"], FACTORS, FACTORS).iloc[[2, 0, 1], ::-1]
+    for mask in (MASKS["slope"].tolist(), labelled, labelled.to_dict("index")):
+        assert AFNS(mask).filter(drawn[0], fit.params).loglik == pytest.approx(fit.loglik, 1e-13)
+
+
+def test_a_zero_on_the_diagonal_gives_a_random_walk(drawn, fit):
+    result = AFNS(np.diag([0, 1, 1])).warm_start(fit).fit(drawn[0])
+    assert result.converged and result.n_starts == 1 and result.transition[0, 0] == 1
+
+
+def test_stationarity_is_imposed_on_a_trending_curve(frame):
+    trend = 0.002 * np.exp(np.arange(100) / 25)
+    result = AFNS("full").fit(as_curves(frame.iloc[:100].add(trend, axis=0)))
+    assert result.converged and 0 < np.linalg.eigvals(result.kappa).real.min() < 1e-5
+
+
+def test_negative_yields_and_newest_first_dates(frame, fit):
+    result = AFNS("slope").fit(as_curves(frame.iloc[::-1] - 0.07))
+    shift = 0.07 * (fit.params.index == "theta[level]")
+    np.testing.assert_allclose(result.params + shift, fit.params, 1e-5, 1e-9)
+
+
+def test_one_curve_of_several(frame, fit):
+    panel = as_curves({"treasury": frame, "A": frame + 0.01})
+    with pytest.raises(ef.SpecificationError, match="'treasury', 'A': pass curve="):
+        AFNS().fit(panel)
+    with pytest.raises(ef.DataError, match="Did you mean 'treasury'"):
+        AFNS(curve="Treasury").fit(panel)
+    result = AFNS("slope", curve="treasury").fit(panel)
+    assert result.loglik == pytest.approx(fit.loglik) and len(result.dropped) == 8
+
+
+def test_curves_agree_with_the_fit_and_with_each_other(fit):
+    np.testing.assert_allclose(fit.zero_curve(), fit.fitted.T, atol=1e-14)
+    date, grid = fit.rows.times[50], np.linspace(0, 20, 401)
+    mean_forward = integrate.simpson(fit.forward_curve(grid, time=date), x=grid) / 20
+    assert fit.zero_curve(20, time=date).item() == pytest.approx(mean_forward, abs=1e-9)
+    with pytest.raises(ef.DataError, match="not among the sample's dates"):
+        fit.zero_curve(time="1970-01-01")
+    with pytest.raises(ef.SpecificationError, match="numbers of years"):
+        fit.zero_curve([-1])
+
+
+def test_expected_short_rates_are_the_mean_of_the_forecast_path(fit):
+    state, path = fit.array("factors")[-1], []
+    for _ in range(121):
+        path.append(state[0] + state[1])
+        state = fit.array("transition_intercept") + fit.array("transition") @ state
+    parts = fit.decompose([0, 10], time=fit.rows.times[-1])
+    assert parts["expected_short_rate"][1] == pytest.approx(integrate.simpson(path) / 120, abs=1e-8)
+    assert parts["term_premium"][0] == pytest.approx(0, abs=1e-14)
+
+
+@pytest.mark.parametrize(("mask", "volatility"), [("diagonal", "diagonal"), ("full", "lower")])
+def test_two_steps_are_least_squares(drawn, frame, mask, volatility):
+    result = DynamicNelsonSiegel(mask, method="two-step", volatility=volatility).fit(drawn[0])
+
+    def regress(decay):
+        return np.linalg.lstsq(_formulas.yield_loadings(decay, MATURITIES), frame.T)
+
+    decay, factors = result.params["lambda"], regress(result.params["lambda"])[0].T
+    assert regress(decay)[1].sum() < min(regress(decay * x)[1].sum() for x in (0.999, 1.001))
+    np.testing.assert_allclose(result.factors, factors, atol=1e-12)
+    np.testing.assert_allclose(result.zero_curve(), result.fitted.T, atol=1e-14)
+    expected = []
+    for i, free in enumerate(MASKS[mask].astype(bool)):
+        lagged = np.column_stack([np.ones(len(factors)), factors[:, free]])
+        expected.append(lagged[-1] @ np.linalg.lstsq(lagged[:-1], factors[1:, i])[0])
+    np.testing.assert_allclose(
+        result.forecast(1).mean[0], result.array("loadings") @ expected, 1e-6
+    )
+    assert result.loglik is None and result.std_errors.filter(like="kappa").notna().all()
+    assert result.apply(drawn[0]).factors.equals(result.factors)
+
+
+def test_two_steps_filter_the_dates_with_too_few_quotes(frame, tmp_path):
+    result = DynamicNelsonSiegel(method="two-step").fit(as_curves(with_holes(frame)))
+    assert np.isfinite(result.factors).all() and "fewer than three quotes" in result.notes[0]
+    result.save(tmp_path / "fit.nc")
+    assert str(ef.load(tmp_path / "fit.nc")) == str(result)
+
+
+def test_one_step_holds_lambda_and_has_no_adjustment(drawn):
+    result = DynamicNelsonSiegel(fixed={"lambda": 0.7308}).fit(drawn[0])
+    assert result.params["lambda"] == 0.7308 and not result.intercepts.any()
+    two_step = DynamicNelsonSiegel(method="two-step", fixed={"lambda": 0.7308}).fit(drawn[0])
+    assert result.loglik > DynamicNelsonSiegel().likelihood(drawn[0])(two_step.params)
+
+
+@pytest.mark.parametrize("model", [AFNS(), DynamicNelsonSiegel(method="two-step")], ids=repr)
+def test_bad_curves_are_named(model, drawn, frame):
+    panel, months = drawn[0], frame.set_axis(12 * MATURITIES, axis=1)
+    cases = [
+        ("percent", lambda: as_curves(100 * frame)),
+        ("decimal", lambda: as_curves(frame, units="percent")),
+        ("months", lambda: as_curves(months, maturity_units="years")),
+        ("percent declared as decimal", lambda: panel.assign(rate="100 * rate")),
+        ("months declared as years", lambda: panel.assign(maturity="12 * maturity")),
+        ("at least four maturities", lambda: as_curves(frame.iloc[:, :3])),
+        ("at least four maturities", lambda: as_curves(frame.iloc[:, :4].assign(**{"3M": np.nan}))),
+        ("repeat a maturity", lambda: panel.assign(maturity="maturity + (maturity == 1)")),
+        ("12M|1Y", lambda: as_curves(frame.rename(columns={"2Y": "12M"}))),
+        ("1995-01-31", lambda: as_curves(pd.concat([frame, frame.iloc[:1]]))),
+        ("Too few dates", lambda: as_curves(frame.iloc[:8])),
+        ("needs yield curves", lambda: ef.Panel.from_wide({"rate": frame})),
+        ("never change", lambda: as_curves(frame * 0 + frame.iloc[0])),
+    ]
+    for message, build in cases:
+        with pytest.raises(ef.DataError, match=message):
+            model.fit(build())
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"mean_reversion": "diag"}, "must be one of"),
+        ({"mean_reversion": np.eye(2)}, "3 by 3 mask"),
+        ({"mean_reversion": 2 * np.eye(3)}, "3 by 3 mask"),
+        ({"mean_reversion": pd.DataFrame(np.eye(3))}, "rows and columns 'level'"),
+        ({"volatility": "full"}, "volatility must be"),
+        ({"fixed": {"kappa[level,slope]": 0}}, "no parameter"),
+        ({"method": "three-step"}, "method must be"),
+    ],
+)
+def test_bad_settings_are_named(drawn, settings, message):
+    with pytest.raises(ef.SpecificationError, match=message):
+        DynamicNelsonSiegel(**settings).fit(drawn[0])
+
+
+def test_curves_without_noise_are_reported_not_fitted():
+    panel, _ = treasury_curves(0, n_dates=60, noise=[0, 0, 0, *[1e-3] * 5])
+    factors = AFNS("slope").filter(panel, treasury_curves(0, n_dates=60)[1]).factors
+    exact = factors.to_pandas() @ _formulas.yield_loadings(0.6, MATURITIES).T
+    with pytest.warns(ef.ConvergenceWarning, match="fits the data exactly"):
+        DynamicNelsonSiegel().fit(as_curves(exact.set_axis(panel.entities, axis=1)))
