@@ -66,7 +66,8 @@ def _cost_notes(quotes: Mapping[str, Array], parts: Decomposition, gamma: float)
 def window_notes(stages: Sequence[Stage], parts: Decomposition, rows: Rows) -> Iterator[str]:
     """Where the fit had to differ from what was asked, or its assumptions look doubtful."""
     where = f"{{:,}} of {parts.n_windows:,} windows" if parts.n_windows > 1 else "the sample"
-    if len(stages) > 1 and stages[0].averaged:
+    begins_with_window = len(stages) > 1 and stages[0].averaged
+    if begins_with_window and not np.isnan(parts.swing[: stages[0].length]).all():
         yield (
             f"Up to {label_text(rows.times[stages[0].length - 1])} the rate comes from the first "
             "window as a whole; after that, from the window that ends in each period."
@@ -78,6 +79,11 @@ def window_notes(stages: Sequence[Stage], parts: Decomposition, rows: Rows) -> I
         )
     if (unknown := np.isnan(parts.average_loadings()[0])).any():
         yield f"Too few varying quotes leave {listing(rows.entities[unknown])} without a loading."
+    if parts.n_exact:
+        yield (
+            f"In {where.format(parts.n_exact)} the benchmark has no idiosyncratic variance, so "
+            "the rate simply follows it."
+        )
     if parts.n_weak:
         yield (
             f"In {where.format(parts.n_weak)} the factor explains less than half of the "

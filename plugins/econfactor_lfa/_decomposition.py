@@ -40,7 +40,7 @@ class Decomposition:
         self.swing, self.swing_variance, self.boundary_share = np.full((3, n_periods), np.nan)
         self.constants, self.loadings, self.mean_costs = np.full((3, *values.shape), np.nan)
         self.absent = np.zeros(n_series, dtype=int)  # Windows in which a core issuer was unusable.
-        self.n_windows = self.n_silent = self.n_weak = self.n_unconverged = 0
+        self.n_windows = self.n_silent = self.n_weak = self.n_exact = self.n_unconverged = 0
         self._cross, self._squares = np.zeros((2, n_periods))
         self._sums, self._counts = np.zeros((2, n_series))
         self._influence = np.zeros(values.shape)
@@ -65,6 +65,7 @@ class Decomposition:
         self.n_weak += int(
             np.sum(2 * squares[:, 0] < squares.sum(1) + solution.variances[:, place])
         )
+        self.n_exact += int(np.sum(solution.variances[:, place] == 0))
         self.n_unconverged += int(np.sum(~solution.converged))
         self.n_windows += len(kept)
         self.absent += len(kept) * (stage.core & ~windows.core)

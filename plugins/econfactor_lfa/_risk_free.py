@@ -15,6 +15,7 @@ from econfactor.api import (
     NeweyWest,
     Panel,
     PanelLike,
+    Result,
     Rows,
     Scores,
     SpecificationError,
@@ -156,6 +157,14 @@ class CommonRiskFreeRate(Model):
                 f"{method.fewest_series - 1} other core issuers. Widen the core or the window."
             )
         return self.make_result(self._estimate(market, method, stages, parts), panel)
+
+    def refit(self, previous: Result, panel: Panel) -> Result:
+        if self.window is not None or self.initial_end is not None:
+            raise SpecificationError(
+                "Resampling reorders the dates that window and initial_end rely on. Bootstrap a "
+                "full-sample fit, or use ef.inference.EqualWeightedCosine()."
+            )
+        return super().refit(previous, panel)
 
     def _method(self, values: Array, stages: Sequence[Stage]) -> Method:
         model = LongitudinalFactorAnalysis() if self.factor_model is None else self.factor_model

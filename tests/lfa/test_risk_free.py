@@ -145,7 +145,7 @@ def test_periods_without_the_core_are_left_out_on_record(union):
     panel = changed(union, "cds", CORE, slice(0, 150), np.nan)
     result = MODEL.clone(window=100).fit(panel)
     assert result.rows.times[0] == union.times[169]  # The first window with 20 quotes.
-    assert result.dropped["rows"].sum() == 169 * 7
+    assert result.dropped["rows"].sum() == 169 * 7 and "first window" not in notes(result)
     assert error_in_bp(result, union) < 2 and result.std_errors["gamma"] > 0
 
 
@@ -186,6 +186,7 @@ def test_benchmark_with_all_the_weight_leaves_gamma_unidentified(union, kind):
     result = CommonRiskFreeRate(bond_cost="cost", benchmark="DE", gamma_regression=kind).fit(panel)
     assert np.isnan(result.gamma) and "gamma is not identified" in notes(result)
     assert result.risk_free.values == pytest.approx(x["DE"])
+    assert "simply follows" in notes(result)
 
 
 def test_constant_costs_leave_gamma_unidentified(union):
@@ -252,6 +253,11 @@ def test_yields_near_zero_are_no_mismatch(union):
 def test_bad_settings_are_refused(union, settings, message):
     with pytest.raises(ef.SpecificationError, match=message):
         MODEL.clone(**settings).fit(union)
+
+
+def test_windows_cannot_be_bootstrapped(union):
+    with pytest.raises(ValueError, match="reorders the dates"):
+        MODEL.clone(window=390, inference=ef.inference.Bootstrap(replications=2)).fit(union)
 
 
 def test_bad_data_are_refused(union):
