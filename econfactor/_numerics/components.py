@@ -41,6 +41,7 @@ def principal_components(
     n_factors: int,
     *,
     known: Array | None = None,
+    shrinkage: float = 0.0,
     tolerance: float = 1e-9,
     max_iterations: int = 2000,
 ) -> Components:
@@ -49,6 +50,9 @@ def principal_components(
     With NaN cells, they minimise the squared error on the observed ones: the fixed point of EM.
     `known` (T, m) holds observed factors. Each entity has its own coefficients on them, which are
     not reported, and the components are orthogonal to them.
+
+    On a sparse panel that minimum may not exist, as fitted values run off to infinity in missing
+    cells. `shrinkage`, such as 0.01, prevents it: a missing cell counts as a zero of that weight.
     """
     basis = np.empty((values.shape[1], 0)) if known is None else orthonormal_basis(known)
     seen = ~np.isnan(values)
@@ -62,7 +66,7 @@ def principal_components(
         start = _decompose(net, n_factors)
         completed = np.where(seen, observed, start.common + completed - net)
     fitted, converged, iterations = _alternate(
-        observed, weights, basis, start.factors, tolerance, max_iterations
+        observed, np.maximum(weights, shrinkage), basis, start.factors, tolerance, max_iterations
     )
     fit = _decompose(_net_of(fitted, basis), n_factors)
     eigenvalues = _decompose(_net_of(np.where(seen, observed, fitted), basis), 0).eigenvalues
@@ -75,7 +79,7 @@ def _net_of(values: Array, basis: Array) -> Array:
 
 
 def _masked_fit(observed: Array, weights: Array, columns: Array) -> Array:
-    """Coefficients of each line of `observed` on `columns`, over its cells of weight one."""
+    """Weighted least squares of each line on `columns`; `observed` is already times `weights`."""
     d = columns.shape[1]
     products = (columns[:, :, None] * columns[:, None, :]).reshape(len(columns), d * d)
     gram = (weights @ products).reshape(len(observed), d, d)

@@ -94,7 +94,7 @@ class FactorCriteria:
     """Every criterion that a matrix is large enough for, at 0, 1, ..., max_factors factors."""
 
     mean_squares: Array
-    eigenvalues: Array  # (min(N, T),) of X'X over the number of cells, with missing cells at zero
+    eigenvalues: Array  # of X'X/(NT); with missing cells, the fall in the mean square
     values: dict[str, Array]  # ED is a rule without a value
     choices: dict[str, int]
 
@@ -105,11 +105,13 @@ def factor_criteria(
     """Compare numbers of principal components of `values` (N, T), net of the `known` (T, m).
 
     With NaN cells, the penalties count the entities in an average period and the periods of an
-    average entity, since those are what a factor and a loading are estimated from.
+    average entity, since those are what a factor and a loading are estimated from. ED, which reads
+    the shape of the noise's eigenvalues, is then left out.
     """
     seen = ~np.isnan(values)
     n_entities, n_periods = seen.sum() / values.shape[1], seen.sum() / values.shape[0]
-    free = int(n_periods) - (0 if known is None else orthonormal_basis(known).shape[1])
+    n_known = 0 if known is None else orthonormal_basis(known).shape[1]
+    free = int(n_periods) - n_known
     most = max(min(int(n_entities), free) - 1, 0)
     if max_factors is None:
         max_factors = min(default_max_factors(int(n_entities), free), most)
@@ -118,28 +120,41 @@ def factor_criteria(
             f"{max_factors} factors would fit {n_entities:.4g} entities over {n_periods:.4g} "
             f"periods exactly. Ask for at most {most}."
         )
-    spectrum = principal_components(np.where(seen, values, 0.0), 0, known=known).eigenvalues
-    spectrum = spectrum / seen.mean()
+    size = min(values.shape[0], values.shape[1] - n_known)
     if seen.all():
-        mean_squares = np.cumsum(spectrum[::-1])[::-1][: max_factors + 1]
+        # Eigenvalues that the known factors force to zero would pass for the end of the factors.
+        roots = principal_components(values, 0, known=known).eigenvalues[: max(size, 1)]
+        mean_squares = np.cumsum(roots[::-1])[::-1]
+        rules: tuple[str, ...] = EIGENVALUE_CRITERIA
     else:
-        # A mean square settles long before the factors do, above all where they fit only noise.
-        fits = (
-            principal_components(values, j, known=known, tolerance=1e-4, max_iterations=100)
-            for j in range(max_factors + 1)
-        )
-        mean_squares = np.minimum.accumulate([fit.mean_square for fit in fits])
+        mean_squares = _mean_squares_with_gaps(values, min(max_factors + 1, most), known)
+        roots, rules = _gains(mean_squares, size), ("ER", "GR") if max_factors < most else ()
+    mean_squares = mean_squares[: max_factors + 1]
     table = {
         name: information_criterion(name, mean_squares, n_entities, n_periods)
         for name in INFORMATION_CRITERIA
         if n_periods >= 3 or not name.startswith("IPC")  # Their penalty divides by ln ln T.
     }
     choices = {name: int(np.argmin(column)) for name, column in table.items()}
-    # Eigenvalues that the known factors force to zero would pass for the end of the factors.
-    roots = spectrum[: values.shape[1] - (int(n_periods) - free)]
-    for name, spare in _SPARE_EIGENVALUES.items():
-        if len(roots) >= max_factors + spare:
+    for name in rules:
+        if len(roots) >= max_factors + _SPARE_EIGENVALUES[name]:
             choices[name] = eigenvalue_criterion(name, roots, max_factors)
             if name != "ED":
                 table[name] = _eigenvalue_ratios(name, roots, max_factors)
-    return FactorCriteria(mean_squares, spectrum, table, choices)
+    return FactorCriteria(mean_squares, roots, table, choices)
+
+
+def _mean_squares_with_gaps(values: Array, most: int, known: Array | None) -> Array:
+    # A mean square settles long before the factors do, above all where they fit only noise.
+    fits = (
+        principal_components(values, j, known=known, tolerance=1e-3, max_iterations=50)
+        for j in range(most + 1)
+    )
+    return np.minimum.accumulate([fit.mean_square for fit in fits])
+
+
+def _gains(mean_squares: Array, size: int) -> Array:
+    """What each further factor explains, as an eigenvalue does; the rest is spread evenly."""
+    gains = np.sort(-np.diff(mean_squares))[::-1]
+    rest = max(size - len(gains), 1)
+    return np.r_[gains, np.full(rest, mean_squares[-1] / rest)]

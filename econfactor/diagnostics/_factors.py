@@ -91,9 +91,11 @@ def select_factors(
     if at_limit := [name for name, count in found.choices.items() if count == most]:
         notes.append(f"At the limit max_factors={most}, so possibly more: {', '.join(at_limit)}.")
     if absent := [name for name in EIGENVALUE_CRITERIA if name not in found.choices]:
-        notes.append(f"The panel is too small for {', '.join(absent)} with max_factors={most}.")
+        notes.append(
+            f"The panel is too small or has gaps, so these are left out: {', '.join(absent)}."
+        )
     if constant.any():
         notes.append(f"These series are constant: {listing(table.get_index('entity')[constant])}.")
     if missing := np.isnan(values).mean():
-        notes.append(f"{missing:.1%} of the cells are missing; ER, GR and ED read them as zero.")
+        notes.append(f"{missing:.1%} of the cells are missing; the penalties count the others.")
     return FactorSelection.from_criteria(found, tuple(notes))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -67,7 +67,7 @@ def pooled(entities: EntityEstimates) -> Average:
     return Average(params, influence, _dispersion(influence), name)
 
 
-def swamy(entities: EntityEstimates) -> SwamyAverage:
+def swamy(entities: EntityEstimates, delta: Array | None = None) -> SwamyAverage:
     """Swamy's (1970) GLS: weights (Delta + V_i)^-1, where Delta is the spread of the true b_i."""
     covariances = entities.covariances
     # In these units every matrix below is of order one, whatever the regressors' units.
@@ -76,10 +76,7 @@ def swamy(entities: EntityEstimates) -> SwamyAverage:
     area = np.outer(unit, unit)
     coef, covariances = entities.coef / unit, covariances / area
 
-    observed = np.atleast_2d(np.cov(coef.T))
-    delta = observed - covariances.mean(axis=0)
-    if fell_back := bool(np.linalg.eigvalsh(delta)[0] < 0):
-        delta = observed
+    delta, fell_back = _true_spread(coef, covariances) if delta is None else (delta / area, False)
     try:
         weights = np.linalg.inv(delta + covariances)
         classical = np.linalg.inv(weights.sum(axis=0))
@@ -101,12 +98,23 @@ def swamy(entities: EntityEstimates) -> SwamyAverage:
     )
 
 
+def _true_spread(coef: Array, covariances: Array) -> tuple[Array, bool]:
+    """Delta: the spread of the b_i less their noise or, if that is no covariance, the spread."""
+    observed = np.atleast_2d(np.cov(coef.T))
+    net = observed - covariances.mean(axis=0)
+    return (observed, True) if np.linalg.eigvalsh(net)[0] < 0 else (net, False)
+
+
 def jackknife(whole: Average, averager: Averager, halves: GroupFits) -> Average:
     """2 b - (b_1 + b_2) / 2, which cancels a bias of order 1/T (Dhaene and Jochmans, 2015).
 
     Each entity's share of the error is combined in the same way, so that the covariance includes
     the noise that the correction adds.
     """
+    if isinstance(whole, SwamyAverage):
+        # A half's own Delta often falls back where the whole's does not. That is another
+        # estimator with another bias, and the correction would overshoot by all of the original.
+        averager = partial(swamy, delta=whole.delta)
     first, second = (averager(EntityEstimates.of(halves, slice(j, None, 2))) for j in (0, 1))
     influence = 2 * whole.influence - (first.influence + second.influence) / 2
     return replace(

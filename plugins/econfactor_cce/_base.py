@@ -88,7 +88,8 @@ def averaged(
         ),
         "entity_df": ("entity", fits.df_resid),
     }
-    coords, statistics, notes = {}, {}, dynamic_notes(design, found.halves is not None)
+    coords, statistics = {}, {}
+    notes = dynamic_notes(design, found.halves is not None, isinstance(average, SwamyAverage))
     if isinstance(average, SwamyAverage):
         arrays["predicted_params"] = (("entity", "term"), average.predicted)
         arrays["coefficient_cov"] = (("term", "other_term"), average.delta)

@@ -30,10 +30,15 @@ def lagged_outcomes(design: Design) -> list[str]:
     return [term for term, x, is_common in columns if not is_common and is_past(term, x)]
 
 
-def dynamic_notes(design: Design, corrected: bool) -> list[str]:
+def dynamic_notes(design: Design, corrected: bool, swamy: bool) -> list[str]:
     if not (terms := lagged_outcomes(design)):
         return []
     cause = f"The outcome's own past is a regressor ({listing(terms)})"
+    if corrected and swamy:
+        return [
+            f'{cause}. correction="jackknife" leaves some bias under Swamy\'s weights, so in '
+            "a short panel the intervals can still miss. A mean-group estimator does better."
+        ]
     if corrected:
         return [
             f'{cause}. correction="jackknife" removes the bias of order 1/T. It tends to '
@@ -72,4 +77,15 @@ def thin_period_notes(rows: Rows) -> list[str]:
     return [
         f"Fewer than {_THIN_PERIOD} entities are present in {listing(rows.times[thin], 3)}, where "
         "the period means say little about the factors."
+    ]
+
+
+def spike_notes(factors: Array, rows: Rows) -> list[str]:
+    """A factor that lives in one period is an outlier, not a source of common movement."""
+    squares = factors**2
+    spiked = np.flatnonzero(squares.max(axis=0) > 0.8 * squares.sum(axis=0))
+    peaks = rows.times[squares.argmax(axis=0)]
+    return [
+        f"Over 80% of the variance of F{j + 1} is at {label_text(peaks[j])}: look for outliers."
+        for j in spiked
     ]

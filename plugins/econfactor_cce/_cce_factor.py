@@ -9,6 +9,7 @@ from econfactor.api import (
     EIGENVALUE_CRITERIA,
     INFORMATION_CRITERIA,
     Array,
+    Components,
     Design,
     EntityFits,
     Estimate,
@@ -28,11 +29,12 @@ from econfactor.api import (
 from econfactor.diagnostics import FactorSelection
 from econfactor_cce import _averages, simulate
 from econfactor_cce._base import HeterogeneousModel, averaged, extended
-from econfactor_cce._cautions import thin_period_notes
+from econfactor_cce._cautions import spike_notes, thin_period_notes
 from econfactor_cce._controls import Controls, net_of_slopes
 from econfactor_cce._inference import COMMON_INFLUENCE, CommonFactorAdjusted, common_influence
 from econfactor_cce._results import FactorResult
 
+_SHRINKAGE = 0.01
 _AVERAGERS: dict[str, _averages.Averager] = {
     "swamy": _averages.swamy,
     "mean-group": _averages.mean_group,
@@ -80,7 +82,7 @@ class CCEFactor(HeterogeneousModel):
         design, rest = self._remove_slopes(design, controls)
         table, observed = design.rows.wide(rest), controls.observed(design)
         criteria, count = self._count_factors(table, observed)
-        components = principal_components(table, count, known=observed)
+        components, notes = _components(table, count, observed)
         found, factors = self._regress_on_factors(design, components.factors)
         estimate = averaged(found, list(found.design.terms), _AVERAGERS[self.estimator], count)
 
@@ -91,7 +93,12 @@ class CCEFactor(HeterogeneousModel):
             coords={"component": selection.eigenvalues.index},
             statistics={"estimator": self.estimator},
             details={"criteria": selection.criteria, "factor_choices": criteria.choices},
-            notes=[*self._count_notes(criteria, count), *thin_period_notes(design.rows)],
+            notes=[
+                *self._count_notes(criteria, count),
+                *notes,
+                *spike_notes(factors, found.design.rows),
+                *thin_period_notes(design.rows),
+            ],
         )
         if components.converged:
             return estimate
@@ -124,8 +131,8 @@ class CCEFactor(HeterogeneousModel):
         if isinstance(self.n_factors, str):
             if self.n_factors not in criteria.choices:
                 raise SpecificationError(
-                    f"The panel is too small for {self.n_factors} with max_factors={most}. Lower "
-                    "max_factors, or use another criterion."
+                    f"The panel is too small, or has gaps, for {self.n_factors} with "
+                    f"max_factors={most}. Lower max_factors, or use another criterion."
                 )
             return criteria, criteria.choices[self.n_factors]
         if (count := check_count("n_factors", self.n_factors)) <= most:
@@ -163,6 +170,21 @@ class CCEFactor(HeterogeneousModel):
     @classmethod
     def example(cls) -> tuple[Model, Panel]:
         return cls("y ~ d + x1 + x2"), simulate.static_panel(0)[0]
+
+
+def _components(table: Array, count: int, observed: Array) -> tuple[Components, list[str]]:
+    """Step 3: least squares on the observed cells or, where that runs away, a shrunken fit."""
+    components = principal_components(table, count, known=observed, max_iterations=300)
+    if components.converged:
+        return components, []
+    note = (
+        "The gaps leave the least-squares factors unsettled, so each missing cell counts as a zero "
+        f"residual with weight {_SHRINKAGE}."
+    )
+    shrunk = principal_components(
+        table, count, known=observed, shrinkage=_SHRINKAGE, tolerance=1e-7
+    )
+    return shrunk, [note]
 
 
 def _with_factors(

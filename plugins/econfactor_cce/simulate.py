@@ -8,6 +8,7 @@ its tables. Each panel holds the true f_t as the variable `factor`.
 """
 
 import numpy as np
+import xarray as xr
 
 from econfactor.api import INTERCEPT, Array, Panel, SpecificationError, check_count
 
@@ -110,9 +111,10 @@ def _recur(shocks: Array, rho: Array) -> Array:
 
 
 def _panel(series: dict[str, Array], n_periods: int) -> Panel:
-    kept = {name: values[-n_periods:].T for name, values in series.items()}
-    common = {name: kept.pop(name) for name in ("d", "factor")}
+    variables = {
+        name: (("entity", "time")[-values.ndim :], values[-n_periods:].T)
+        for name, values in series.items()
+    }
+    coords = {"entity": np.arange(series["y"].shape[1]), "time": np.arange(n_periods)}
     description = "Simulated, after appendix C of Castagnetti and Rossi"
-    return Panel.from_arrays(kept, common=common).with_attrs(
-        description=description, simulated=True
-    )
+    return Panel(xr.Dataset(variables, coords, {"description": description, "simulated": True}))
