@@ -16,7 +16,9 @@ def quantile_bins(values: Array, groups: Array, shares: Array) -> Array:
     A value equal to a breakpoint goes to the lower bin. Equal values therefore share a bin,
     whatever their order.
     """
-    order = np.lexsort((values, groups))
+    order = np.argsort(values)
+    narrow = groups.astype(np.min_scalar_type(groups.max(initial=0)))  # NumPy radix-sorts these.
+    order = order[np.argsort(narrow[order], kind="stable")]
     ranked, group = values[order], groups[order]
     counts = np.bincount(groups)
     is_new = np.ones(len(values), dtype=bool)

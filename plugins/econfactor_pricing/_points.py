@@ -23,9 +23,9 @@ class Characteristics:
     @classmethod
     def of(cls, sample: Sample) -> Self:
         """The characteristics in the rows that the sample's terms come from."""
-        values, levels = np.empty((len(sample.characteristics), len(sample.source))), {}
+        values, levels = np.empty((len(sample.characteristics), len(sample.weights))), {}
         for name, line in zip(sample.characteristics, values, strict=True):
-            column = sample.design.panel.evaluate(name)[sample.source]
+            column = sample.design.panel.evaluate(name)[sample.is_source]
             if column.dtype.kind != "f":
                 column, distinct = pd.factorize(column, use_na_sentinel=False)
                 levels[name] = pd.Index(distinct).tolist()

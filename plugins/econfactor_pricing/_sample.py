@@ -32,7 +32,7 @@ class Sample:
     design: Design
     weights: Array  # (n,) shares of each period's total, or ones
     factors: Array  # (T, K)
-    source: Array  # (n,) the panel's row that each line of `x` comes from
+    is_source: Array  # which of the panel's rows the lines of `x` come from
     characteristics: list[str]  # the variables that the terms are made of
     notes: list[str]
 
@@ -49,37 +49,55 @@ def lagged_sample(
     known = Design.build(f"I(0) ~ {right}", panel)
     source = _timing.earlier_rows(panel.rows, lag)
     y = panel.numbers(outcome)
-    by_row = [panel.numbers(name) for name in factors]
+    common = {name: _read_factor(panel, name) for name in factors}
 
     earlier = f" {lag} period{'s' * (lag != 1)} earlier" if lag else ""
     gaps = {f"'{outcome}' is missing": np.isnan(y), f"the entity has no row{earlier}": source < 0}
-    gaps |= {f"'{n}' is missing": np.isnan(v) for n, v in zip(factors, by_row, strict=True)}
+    gaps |= {f"'{name}' is missing": lost for name, (_, lost) in common.items()}
     gaps |= {reason + earlier: lost[source] for reason, lost in _incomplete(known)}
     if sizes is not None:
-        sizes = sizes[source]
-        gaps[f"the weight '{weights}' is missing or zero{earlier}"] = ~(sizes > 0)
+        gaps[f"the weight '{weights}' is missing or zero{earlier}"] = ~(sizes > 0)[source]
     keep, rows, dropped = _complete(panel.rows, gaps.items())
 
-    source = source[keep]
-    lines = source if known.in_sample.all() else (np.cumsum(known.in_sample) - 1)[source]
-    x = known.x.T.take(lines, axis=1).T
+    is_source = np.zeros(len(panel), dtype=bool)
+    is_source[source[keep]] = True
+    x, lines = np.empty((len(rows), len(known.terms)), order="F"), is_source[known.in_sample]
+    for j, column in enumerate(known.x.T):
+        x[:, j] = column[lines]
     design = Design(y[keep], x, outcome, known.terms, rows, panel, keep, dropped)
-    common = [by_period(v[keep], rows, name) for name, v in zip(factors, by_row, strict=True)]
+    by_time = np.reshape([common[name][0] for name in factors], (-1, len(panel.times))).T
     return Sample(
         design,
-        np.ones(len(rows)) if sizes is None else _shares(sizes[keep], rows.time),
-        np.array(common).reshape(len(common), len(rows.times)).T,
-        source,
+        np.ones(len(rows))
+        if sizes is None
+        else _shares(sizes[is_source], rows.time.astype(np.intp)),
+        by_time[np.isin(panel.rows.periods, rows.periods)],
+        is_source,
         _timing.variables_in(right, panel),
         [] if lag else [_UNLAGGED],
     )
 
 
+def _read_factor(panel: Panel, name: str) -> tuple[Array, Array]:
+    """A factor by period, and which rows lack it."""
+    variable = panel.dataset.variables.get(name)
+    # The usual case needs no pass over the rows.
+    if (
+        variable is not None
+        and variable.dims == ("time",)
+        and variable.dtype.kind == "f"
+        and np.isfinite(variable.values).all()
+    ):
+        return variable.values, np.zeros(len(panel), dtype=bool)
+    values = panel.numbers(name)
+    return by_period(values, panel.rows, name), np.isnan(values)
+
+
 def by_period(values: Array, rows: Rows, name: str) -> Array:
     """A factor's one value in each period."""
-    series = np.empty(len(rows.times))
-    series[rows.time] = values
-    if (differs := np.flatnonzero(series[rows.time] != values)).size:
+    series, known = np.full(len(rows.times), np.nan), ~np.isnan(values)
+    series[rows.time[known]] = values[known]
+    if (differs := np.flatnonzero(known & (series[rows.time] != values))).size:
         raise SpecificationError(
             f"The factor '{name}' must be the same for every entity in a period, but it is not: "
             f"see {rows.describe(differs[0])}."
@@ -135,7 +153,7 @@ def _complete(
         raise DataError(f"The sample is empty after leaving out {reasons}.")
     kept = rows.select(keep)
     if len(kept.entities) < len(rows.entities):
-        gone = np.bincount(rows.entity, keep, len(rows.entities)) == 0
+        gone = ~rows.entities.isin(kept.entities)
         dropped.append(Dropped("entity", "no usable row is left", rows.entities[gone]))
     return keep, kept, tuple(dropped)
 

@@ -19,7 +19,9 @@ class Instruments:
     @cached_property
     def gram(self) -> Array:
         """Z'WZ."""
-        return np.array([(self.weights * column) @ self.z for column in self.z.T])
+        # Blocks of rows stay in the cache, and no weighted copy of z is made.
+        blocks = (slice(start, start + 8192) for start in range(0, len(self.z), 8192))
+        return np.sum([(self.z[b].T * self.weights[b]) @ self.z[b] for b in blocks], axis=0)
 
     @cached_property
     def inverse_gram(self) -> Array:
@@ -29,7 +31,9 @@ class Instruments:
     def moments(self, values: Array) -> Array:
         """Each period's weighted sum of `z` times `values` (n,), as (T, L)."""
         weighted, time = self.weights * values, self.time.astype(np.intp, copy=False)
-        return np.column_stack([group_sums(weighted * column, time) for column in self.z.T])
+        product = np.empty(len(time))
+        sums = [group_sums(np.multiply(weighted, z, out=product), time) for z in self.z.T]
+        return np.column_stack(sums)
 
     def root_mean_square(self, coefficients: Array) -> float:
         """The weighted root mean square of z b."""
