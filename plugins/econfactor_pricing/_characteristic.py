@@ -129,22 +129,20 @@ class CharacteristicResult(InstrumentedResult):
         )
 
     def steps(self) -> Table:
-        """b_r, b_v and the fitted b_v lambda. The table's `errors` are t statistics."""
-        names = ["b_r", *(f"b_v[{name}]" for name in self._terms)]
-        fits, index = dict(zip(names, self._steps.values(), strict=True)), self._instrument_names
-        values = pd.DataFrame({name: fit.coefficients for name, fit in fits.items()}, index)
-        errors = pd.DataFrame(
-            {name: fit.covariance.std_errors for name, fit in fits.items()}, index
-        )
-        covariance = fits["b_r"].covariance
+        """b_r and b_v with their t statistics, and the fitted b_v lambda."""
+        frame, formats = pd.DataFrame(index=self._instrument_names), {}
+        suffixes = ["_r", *(f"_v[{name}]" for name in self._terms)]
+        for suffix, fit in zip(suffixes, self._steps.values(), strict=True):
+            frame[f"b{suffix}"] = fit.coefficients
+            frame[f"t{suffix}"] = fit.coefficients / fit.covariance.std_errors
+            formats[f"t{suffix}"] = ".2f"
+        frame["b_v lambda"] = self.array("b_v") @ self.estimate.params
+        covariance = self._steps["return"].covariance
         return Table(
-            values.assign(**{"b_v lambda": self.array("b_v") @ self.estimate.params}),
+            frame,
             "Returns (b_r) and comovements (b_v) per standard deviation of each instrument",
-            errors=(values / errors).map("{:.2f}".format),
-            notes=[
-                f"t statistics are in parentheses: {covariance.name}.",
-                *(note for note in covariance.notes if note not in self.notes),
-            ],
+            formats=formats,
+            notes=[f"Covariance: {covariance.name}.", *self._own_notes(covariance)],
         )
 
     def _strength_table(self) -> Table:

@@ -13,6 +13,7 @@ from econfactor.api import (
     Rows,
     Scores,
     SpecificationError,
+    Summary,
     Test,
     kernel_covariance,
     kernel_weights,
@@ -54,6 +55,23 @@ class DerivedResult(Result):
         assert self.scores is not None
         return self.scores
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Cautions in plain words, those of the tests included."""
+        return tuple(dict.fromkeys([*super().notes, *self._test_notes]))
+
+    @property
+    def _test_notes(self) -> list[str]:
+        return [note for test in self.tests.values() for note in test.notes]
+
+    def summary(self) -> Summary:
+        summary, shown = super().summary(), self._test_notes  # These stand below the tests.
+        return replace(summary, notes=[note for note in summary.notes if note not in shown])
+
+    def _own_notes(self, covariance: Covariance) -> list[str]:
+        """The notes of a derived covariance that the parameters' does not have too."""
+        return [note for note in covariance.notes if note not in self._covariance.notes]
+
     def _covariance_of(self, scores: Scores, what: str, restrictions: int = 0) -> Covariance:
         """The covariance for standard errors or, given its `restrictions`, for a joint test."""
         inference = self.inference
@@ -91,7 +109,7 @@ class DerivedResult(Result):
             )
         if chi2 and not covariance.hotelling:
             covariance = replace(covariance, df=np.inf)
-        notes = [note for note in covariance.notes if note not in self.notes]
+        notes = self._own_notes(covariance)
         details = {"covariance": covariance.name, **fields.pop("details", {})}
         return Test.wald(values, covariance, notes=notes, details=details, **fields)
 

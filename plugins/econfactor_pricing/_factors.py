@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from econfactor.api import (
+    Array,
     DataError,
     Figure,
     Inference,
@@ -137,9 +138,9 @@ def level_slope_factors(portfolios: PanelLike, returns: str | None = None) -> Le
     )
 
 
-def _slope_sign(weights: np.ndarray, labels: pd.Index, portfolios: Panel) -> float:
+def _slope_sign(weights: Array, labels: pd.Index, portfolios: Panel) -> float:
     rise = 0.0
-    if "rank" in portfolios and portfolios["rank"].dims == ("entity",):
+    if "rank" in portfolios and portfolios["rank"].dims == ("entity",) and "split" in portfolios:
         ranks = portfolios["rank"].to_series()[labels].to_numpy(float)
         rise = weights @ (ranks - ranks.mean())
     return float(np.sign(rise or weights[np.abs(weights).argmax()]))

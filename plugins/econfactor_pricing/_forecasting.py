@@ -60,7 +60,7 @@ class ForecastingResult(InstrumentedResult):
             pd.DataFrame.from_dict(lines, "index", columns=columns).rename_axis("term"),
             "One term at a time",
             formats={"t": ".2f", "p-value": ".4f"},
-            notes=[note for note in self._joint.covariance.notes if note not in self.notes],
+            notes=self._own_notes(self._joint.covariance),
         )
 
     def summary_tables(self) -> list[Table]:

@@ -125,6 +125,10 @@ class KernelRegression(Model):
         )
         return self.make_result(estimate, panel)
 
+    def refit(self, previous: Result, panel: Panel) -> Result:
+        """At the same points, since other data have other percentiles."""
+        return self.clone(grid=previous.array("grid")).fit(panel)
+
     def _check_settings(self) -> None:
         check_choice("effects", self.effects, ("none", "time"))
         if not (isinstance(self.trim, Real) and 0 <= self.trim <= 0.4):

@@ -207,7 +207,7 @@ def combine_sorts(sorts: Mapping[str, Panel], *, extremes: bool = False) -> Pane
     """Several sorts as one Panel, for a joint test. The attribute `sort` holds their names.
 
     `extremes` keeps only the first and the last portfolio of each. Parts of a top bin are left
-    out, and variables over time alone come from the first sort that has them.
+    out, and variables over time alone come, at each date, from the first sort that has them.
     """
     if not isinstance(sorts, Mapping) or not sorts:
         raise SpecificationError("Give the sorts by name, as in {'size': portfolios}.")
@@ -224,7 +224,8 @@ def combine_sorts(sorts: Mapping[str, Panel], *, extremes: bool = False) -> Pane
                 table = variable.T.to_pandas()[chosen].set_axis(labels, axis=1)
                 frames.setdefault(key, []).append(table)
             elif variable.dims == ("time",) and key not in HIGH_MINUS_LOW:
-                common.setdefault(key, variable.to_series())
+                series = variable.to_series()
+                common[key] = common.get(key, series).combine_first(series)
     first = next(iter(sorts.values())).attrs
     combined = Panel.from_wide(
         {key: pd.concat(parts, axis=1, sort=True) for key, parts in frames.items()},

@@ -170,7 +170,7 @@ class TimeSeriesResult(DerivedResult):
             table = replace(table, frame=table.frame.iloc[largest], notes=[*table.notes, note])
         if "group" not in self.estimate.arrays:
             return [table]
-        groups, shown = self.by_group(), [n for test in self.tests.values() for n in test.notes]
+        groups, shown = self.by_group(), self._test_notes
         return [table, replace(groups, notes=[n for n in groups.notes if n not in shown])]
 
     def draw_pricing(self, figure: Figure, level: float = 0.95) -> None:

@@ -67,7 +67,7 @@ def test_table_7_equals_three_regressions(panel, result):
     for (name, outcome), f in zip({"b_r": frame["ret"], **outcomes}.items(), strength, strict=True):
         fit = pooled(frame, outcome, TERMS)
         assert_allclose(table.frame[name], fit.params)
-        assert_allclose(table.errors[name].astype(float), fit.tstats, atol=0.005)
+        assert_allclose(table.frame[f"t{name[1:]}"], fit.tstats)
         assert f == pytest.approx(fit.f_statistic.stat / 4)
     expected = frame[TERMS] @ table.frame["b_r"]
     alpha = expected - frame[TERMS] @ table.frame["b_v lambda"]
@@ -85,7 +85,7 @@ def test_classical_has_the_papers_lags(result):
         for inference in (ef.inference.Classical(), *map(ef.inference.DriscollKraay, (1, 12)))
     )
     assert_allclose(paper.cov, one.cov)
-    assert paper.steps().errors.equals(twelve.steps().errors)
+    assert_allclose(paper.steps().frame, twelve.steps().frame)
     for name in ("overidentification", "factors_priced"):
         assert paper.tests[name].statistic == pytest.approx(one.tests[name].statistic)
 
@@ -100,7 +100,8 @@ def test_kleibergen_paap_with_one_factor_is_the_first_stage_f(panel):
 def test_a_noise_factor_is_called_weak(panel, result):
     noise = pd.Series(np.random.default_rng(1).standard_normal(len(panel.times)), panel.times)
     fit = CharacteristicPricing(FORMULA, factors=["level", "noise"]).fit(panel.assign(noise=noise))
-    assert "instruments are weak" in str(fit.summary())
+    assert str(fit.summary()).count("instruments are weak") == 1
+    assert "instruments are weak" in fit.notes[0]
     assert "instruments are weak" not in str(result.summary())
 
 
@@ -150,7 +151,7 @@ def test_tests_follow_the_inference_after_loading(result, tmp_path):
 
 
 def test_under_a_bootstrap_the_tests_use_the_default_and_say_so(panel, result):
-    booted = result.with_inference(ef.inference.Bootstrap("time", replications=20), panel=panel)
+    booted = result.with_inference(ef.inference.Bootstrap("block", replications=20), panel=panel)
     default = result.with_inference(ef.inference.DriscollKraay())
     for name, test in booted.tests.items():
         assert test.statistic == default.tests[name].statistic

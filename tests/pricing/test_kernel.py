@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import econfactor as ef
-from econfactor_pricing import KernelRegression
+from econfactor_pricing import KernelRegression, simulate
 from econfactor_pricing._smoothing import CANDIDATES
 
 N, T = 150, 7
@@ -83,3 +83,10 @@ def test_thin_periods_are_counted(panel):
 def test_bad_input(panel, settings, message):
     with pytest.raises((ef.DataError, ef.SpecificationError), match=message):
         KernelRegression(**{"formula": "ret ~ x"} | settings).fit(panel)
+
+
+def test_a_bootstrap_keeps_the_grid():
+    panel, _ = simulate.characteristics(0, n_bonds=20, n_periods=80)
+    fit = KernelRegression("ret ~ spread", grid=3, bandwidth=0.5).fit(panel)
+    booted = fit.with_inference(ef.inference.Bootstrap(replications=30), panel=panel)
+    assert (booted.std_errors / fit.std_errors).between(0.4, 2.5).all()

@@ -124,7 +124,7 @@ def test_ties_share_a_bin_whatever_the_order(panel):
     grade = wide(tied, "grade")
     lowest = grade.le(grade.quantile(0.1, axis=1), axis=0).shift(fill_value=False)
     assert_portfolio(first, "1", mean_of(tied, lowest, weighted=False))
-    assert "many equal signals" in str(portfolio_statistics(first))
+    assert "many equal signals" in portfolio_statistics(first).notes[-1]
 
 
 def test_thin_dates_gaps_and_zero_weights_are_counted(panel):

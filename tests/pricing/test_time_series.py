@@ -39,7 +39,7 @@ def assert_equals_linearmodels(returns, factors):
     assert_allclose(table.frame.iloc[:, 1:-1], theirs.params, rtol=1e-8, atol=1e-12)
     assert_allclose(table.errors, theirs.std_errors, rtol=1e-8)
     assert ours.tests["alphas"].statistic == pytest.approx(theirs.j_statistic.stat, rel=1e-7)
-    assert "rejects true models too often" in ours.tests["alphas"].notes[0]
+    assert "rejects true models too often" in ours.notes[0]
 
 
 def test_equals_linearmodels(panel):
@@ -60,7 +60,7 @@ def test_level_and_slope_of_the_real_deciles(data_dir):
     deciles = ef.Panel.from_wide({"ret": data.filter(like="US_bonds").sub(data["rf"], axis=0)})
     factors = level_slope_factors(deciles)
     assert list(factors.explained.round(3)) == [0.852, 0.105]
-    assert list(factors.weights["slope"].agg(["min", "max"]).round(2)) == [-0.25, 0.83]
+    assert list(factors.weights["slope"].iloc[[0, -1]].round(2)) == [-0.25, 0.83]
     fit = MODEL.fit(deciles.assign(**factors.returns))
     assert fit.tests["alphas"].df[0] == fit.tests["grs"].df[0] == 8
 
@@ -142,7 +142,7 @@ def test_two_pass_premia(panel, result, intercept):
 
 def test_difference(result):
     table = result.difference("10", "1").frame
-    wald = ef.diagnostics.wald(result, np.eye(30)[[9]] - np.eye(30)[[0]])
+    wald = ef.diagnostics.wald(result, "alpha[10] = alpha[1]")
     assert table.loc["alpha", "p-value"] == pytest.approx(wald.pvalue)
     assert table.loc["mean", "estimate"] == pytest.approx(
         result.assets().frame["mean"].diff(9).iloc[-1]
@@ -165,7 +165,7 @@ def test_groups_equal_separate_fits_also_after_loading(panel, tmp_path):
 
 def test_inference_that_cannot_test_the_alphas_gives_way_to_the_default(panel, result):
     for inference in (
-        ef.inference.Bootstrap("time", replications=20),
+        ef.inference.Bootstrap("block", replications=20),
         ef.inference.EqualWeightedCosine(4),
     ):
         test = result.with_inference(inference, panel=panel).tests["alphas"]
