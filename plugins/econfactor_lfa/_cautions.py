@@ -66,7 +66,7 @@ def _cost_notes(quotes: Mapping[str, Array], parts: Decomposition, gamma: float)
 def window_notes(stages: Sequence[Stage], parts: Decomposition, rows: Rows) -> Iterator[str]:
     """Where the fit had to differ from what was asked, or its assumptions look doubtful."""
     where = f"{{:,}} of {parts.n_windows:,} windows" if parts.n_windows > 1 else "the sample"
-    begins_with_window = len(stages) > 1 and stages[0].averaged
+    begins_with_window = len(stages) > 1 and stages[0].averaged and len(stages[1].ends) > 0
     if begins_with_window and not np.isnan(parts.swing[: stages[0].length]).all():
         yield (
             f"Up to {label_text(rows.times[stages[0].length - 1])} the rate comes from the first "

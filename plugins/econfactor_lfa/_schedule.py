@@ -1,6 +1,7 @@
 """Turning the settings for cores and windows into stages, with every way they can be wrong."""
 
 from collections.abc import Hashable
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ _SHORTEST = fewest_quotes(1)
 
 def split_at(times: pd.Index, setting: str, date: Any, *, side: str) -> int:
     """The number of periods before `date` (side "left"), or up to and including it ("right")."""
+    if isinstance(date, datetime) and date.tzinfo is None and (zone := getattr(times, "tz", None)):
+        date = pd.Timestamp(date).tz_localize(zone)
     try:
         start, stop = times.slice_locs(date, date)
     except (KeyError, TypeError, ValueError):

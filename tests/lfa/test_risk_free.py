@@ -255,6 +255,14 @@ def test_bad_settings_are_refused(union, settings, message):
         MODEL.clone(**settings).fit(union)
 
 
+@pytest.mark.parametrize("date", ["2006-06", "2006-06-30", pd.Timestamp("2006-07-01")])
+@pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
+def test_initial_end_is_read_in_the_panels_calendar(union, date, zone):
+    panel = panel_of(wide(union).tz_localize(zone))
+    result = CommonRiskFreeRate(benchmark="DE", initial_end=date).fit(panel)
+    assert result.break_date == pd.Timestamp("2006-07-03", tz=zone)
+
+
 def test_windows_cannot_be_bootstrapped(union):
     with pytest.raises(ValueError, match="reorders the dates"):
         MODEL.clone(window=390, inference=ef.inference.Bootstrap(replications=2)).fit(union)
