@@ -35,6 +35,7 @@ class Climb:
 
     point: Point
     curvature: Array | None = None
+    damping: float = 0.0  # Levenberg and Marquardt's, for where the curvature misleads
     iterations: int = 0
     converged: bool = False
     reason: str = ""
@@ -67,9 +68,14 @@ class Climb:
             curvature = point.rough_information if self.curvature is None else self.curvature
             if not (np.isfinite(curvature).all() and np.isfinite(point.gradient).all()):
                 return self._stop("The likelihood has no finite slope at the last point.")
+            if is_fresh:
+                curvature = curvature + self.damping * np.diag(np.diag(curvature))
             inverse = invert(curvature)
             step = self.plan(inverse)
             self.curvature = curvature
+            if step.gain < _FAR / 4 and self.damping:  # Near the top, damping only hides gains.
+                self.curvature, self.damping = None, 0.0
+                continue
             if step.gain < tolerance:
                 self.converged = True
                 return self._stop(f"Less than {tolerance:g} of log likelihood is left to gain.")
@@ -88,6 +94,8 @@ class Climb:
                 )
             self.iterations += 1
             self.curvature = None
+            if step.gain > _FAR:
+                self.damping = self.damping / 5 if length == 1 else max(4 * self.damping, 0.01)
             if trial is not None and trial.loglik - point.loglik < _FAR and length > 0.01:
                 self._move(trial, step, curvature)
             elif trial is not None:
@@ -112,7 +120,7 @@ class Climb:
     def _yields_to(self, rival: "Climb", step: Step) -> bool:
         """Whether the rival's height is out of reach, or the next step leads to its peak."""
         lag = rival.point.loglik - self.point.loglik
-        if self.iterations > 2 and lag > 10 * step.gain + 5:
+        if self.iterations > 2 and lag > 10 * (1 + 10 * self.damping) * step.gain + 5:
             return True
         if lag < 0 or not rival.converged or rival.curvature is None:
             return False

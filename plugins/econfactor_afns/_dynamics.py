@@ -7,9 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econfactor.api import Array, Diffusion, Parameter, SpecificationError, check_choice, listing
+from econfactor.api import (
+    Array,
+    Diffusion,
+    Estimate,
+    Parameter,
+    SpecificationError,
+    check_choice,
+    listing,
+)
 
 HORIZON = 10.0  # years of shocks in the initial covariance, as in the paper's footnote 17
+_ENOUGH_HALF_LIVES = 30
 
 
 def read_mask(setting: Any, factors: Sequence[str], named: Mapping[str, Array]) -> Array:
@@ -99,3 +108,16 @@ def read_matrices(params: pd.Series, factors: Sequence[str]) -> tuple[Array, Arr
     )
     theta, own = (np.array([values[f"{n}[{i}]"] for i in factors]) for n in ("theta", "sigma"))
     return kappa, theta, sigma + np.diag(own)
+
+
+def persistence_caution(estimate: Estimate) -> list[str]:
+    """A note if the sample is short beside the time that the factors take to revert."""
+    slowest = np.abs(np.linalg.eigvals(estimate.arrays["transition"][1])).max()
+    half_lives = -np.log2(slowest) * np.ptp(estimate.rows.periods)
+    if half_lives >= _ENOUGH_HALF_LIVES:
+        return []
+    return [
+        f"The sample spans {max(half_lives, 0):.1f} half-lives of the slowest factor, too few to "
+        "show its long run: the intervals of theta and kappa are too narrow. Use a longer sample, "
+        "or set theta from outside evidence with fixed=."
+    ]

@@ -29,7 +29,7 @@ from econfactor.api import (
     suggestion,
 )
 from econfactor_afns import _starts, _two_step
-from econfactor_afns._dynamics import Dynamics, read_mask
+from econfactor_afns._dynamics import Dynamics, persistence_caution, read_mask
 from econfactor_afns._formulas import FACTORS, yield_adjustment, yield_loadings
 from econfactor_afns._result import CurveResult
 
@@ -140,7 +140,7 @@ class _NelsonSiegel(StateSpaceModel):
         return {**start, "lambda": decay, "theta": paths.mean(axis=0), "noise": noise}
 
     def cautions(self, estimate: Estimate) -> list[str]:
-        return []
+        return persistence_caution(estimate)
 
     @classmethod
     def example(cls) -> tuple[Model, Panel]:

@@ -59,14 +59,21 @@ def test_gradient_against_statsmodels(frame, ours, peer):
     theirs, score = best_time(lambda: peer.score(params.to_numpy()), 3)
     np.testing.assert_allclose(gradient, score, 1e-4, 1e-4)
     detail = f"{1e3 * mine:.2f} ms, {1e3 * theirs:.0f} ms"
-    report("AFNS likelihood and gradient, against statsmodels", theirs / mine, at_least=30, detail=detail)
+    report(
+        "AFNS likelihood and gradient, against statsmodels",
+        theirs / mine,
+        at_least=30,
+        detail=detail,
+    )
 
 
 def test_warm_refit(data_dir, ours):
     longer = curves(gsw_frame(data_dir, last="2006-08-11"))
     seconds, result = best_time(lambda: MODEL.warm_start(ours[1]).fit(longer))
     assert result.loglik == pytest.approx(MODEL.fit(longer).loglik, abs=1e-4)
-    report("AFNS fit, against a warm refit a week later", ours[0] / seconds, detail=f"{seconds:.3f} s")
+    report(
+        "AFNS fit, against a warm refit a week later", ours[0] / seconds, detail=f"{seconds:.3f} s"
+    )
 
 
 def test_fit_against_nss_engine(data_dir):
@@ -76,8 +83,12 @@ def test_fit_against_nss_engine(data_dir):
     panel = curves(frame)
     mine, result = best_time(lambda: ef.models.AFNS().fit(panel), 2)
     with warnings.catch_warnings(action="ignore"):
-        theirs, other = best_time(lambda: peer.fit_dns(frame, arbitrage_free=True, independent=True), 1)
-    fitted = other.params.intercept(MATURITIES) + other.factors @ other.params.loadings(MATURITIES).T
+        theirs, other = best_time(
+            lambda: peer.fit_dns(frame, arbitrage_free=True, independent=True), 1
+        )
+    fitted = (
+        other.params.intercept(MATURITIES) + other.factors @ other.params.loadings(MATURITIES).T
+    )
     gap = 100 * np.sqrt(np.mean((fitted.to_numpy() - 100 * result.fitted.to_numpy().T) ** 2))
     assert gap < 5
     detail = f"{mine:.2f} s, {theirs:.1f} s; fitted yields differ by {gap:.1f} bp"
@@ -107,4 +118,6 @@ def test_first_run_compile_time(tmp_path):
         float(subprocess.check_output([sys.executable, "-c", code], env=environment))
         for _ in range(2)
     )
-    report("Seconds to compile the Kalman filter", cold - cached, at_most=15, detail="first run only")
+    report(
+        "Seconds to compile the Kalman filter", cold - cached, at_most=15, detail="first run only"
+    )
