@@ -28,6 +28,11 @@ _SAMPLE = {
     "end": "The last date to use.",
     "where": 'A condition on the rows, such as "volume > 0".',
 }
+_REMARKS = {
+    "skipped_rows": "skipped the rows",
+    "skipped_columns": "skipped the columns",
+    "similar_labels": "kept apart the similar labels",
+}
 
 
 def run(options: argparse.Namespace) -> int:
@@ -232,6 +237,6 @@ def _report_skipped(detected: Mapping[str, Any]) -> None:
     """Say what the reader left out, of one file or of each."""
     records = [detected] if "format" in detected else detected.values()
     for record in records:
-        for kind in ("rows", "columns"):
-            if skipped := [text[:40] for text in record.get(f"skipped_{kind}", ())]:
-                print(f"econfactor: skipped the {kind} {listing(skipped, 4)}", file=sys.stderr)
+        for key, words in _REMARKS.items():
+            if items := [text[:40] for text in record.get(key, ())]:
+                print(f"econfactor: {words} {listing(items, 4)}", file=sys.stderr)

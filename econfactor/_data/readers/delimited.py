@@ -7,7 +7,8 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,23 +33,50 @@ _LONG_LINE = 400
 _LARGE = 200_000  # Bytes above which pandas' parser is tried first.
 
 
-def read_delimited(data: bytes, options: Options) -> Table:
-    """The table in a text file."""
-    data, encoding = _as_utf8(data, options.encoding)
-    if re.match(rb"\s*<(!doctype|html|\?xml)", data[:200], re.IGNORECASE):
-        raise DataError("This is a web page, not a table. Download the data again, as CSV.")
-    delimiter = _delimiter(data, options)
-    top = list(islice(_rows(data, delimiter), TOP_ROWS + (options.header_row or 0)))
-    header = find_header(top, options)
-    detected = {"format": "text", "encoding": encoding, "delimiter": delimiter}
-    cells = None
-    if len(data) > _LARGE:
-        with suppress(ValueError):  # Something is untidy, and reading cell by cell will say what.
-            cells, mark = _read_quickly(data, delimiter, top, header, options)
-            detected |= {"decimal": mark} if mark else {}
-    if cells is None:
-        cells = grid_cells(list(islice(_rows(data, delimiter), header.start, None)), header)
-    return Table(cells, header, options, detected)
+def read_delimited(content: bytes, options: Options) -> Table:
+    """The table in a text of any encoding."""
+    data, encoding = _as_utf8(content, options.encoding)
+    start = _Start.of(data, encoding, options)
+    if len(data) > _LARGE and (table := _read_quickly(io.BytesIO(data), start, options)):
+        return table
+    rows = list(islice(_rows(data, start.delimiter), start.header.start, None))
+    return Table(grid_cells(rows, start.header), start.header, options, start.detected)
+
+
+def read_tidy(file: Path, head: bytes, options: Options) -> Table | None:
+    """The table in a large and tidy UTF-8 file that begins with `head`; None for any other.
+
+    Only a file that pandas opens itself is read in parallel.
+    """
+    with suppress(DataError):
+        data, encoding = _as_utf8(head[: head.rfind(b"\n") + 1], options.encoding)
+        if encoding in ("utf-8", "utf-8-sig") and data.count(b"\n") > 2 * TOP_ROWS:
+            return _read_quickly(file, _Start.of(data, encoding, options), options)
+    return None
+
+
+class _Start(NamedTuple):
+    """What the first rows tell of a file."""
+
+    encoding: str
+    delimiter: str
+    header: Header
+    sample: list[list[str]]
+    is_padded: bool
+
+    @classmethod
+    def of(cls, data: bytes, encoding: str, options: Options) -> "_Start":
+        if re.match(rb"\s*<(!doctype|html|\?xml)", data[:200], re.IGNORECASE):
+            raise DataError("This is a web page, not a table. Download the data again, as CSV.")
+        delimiter = _delimiter(data, options)
+        top = list(islice(_rows(data, delimiter), TOP_ROWS + (options.header_row or 0)))
+        header = find_header(top, options)
+        is_padded = f"{delimiter} ".encode() in data[:_LARGE]
+        return cls(encoding, delimiter, header, top[header.start :], is_padded)
+
+    @property
+    def detected(self) -> dict[str, Any]:
+        return {"format": "text", "encoding": self.encoding, "delimiter": self.delimiter}
 
 
 def grid_cells(rows: list[list[Any]], header: Header) -> pd.DataFrame:
@@ -62,17 +90,19 @@ def grid_cells(rows: list[list[Any]], header: Header) -> pd.DataFrame:
 
 
 def _as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str]:
-    """The text in UTF-8 with plain line ends, and the encoding that it had."""
+    """The text in UTF-8 with line ends that all have a line feed, and the encoding that it had."""
     encoding = encoding or _detect_encoding(data)
     if encoding != "utf-8" or not data.isascii():
         try:
-            data = data.decode(encoding).removeprefix("\ufeff").encode()
+            text = data.decode(encoding)
         except LookupError:
             raise SpecificationError(f"There is no encoding '{encoding}'.") from None
         except UnicodeDecodeError as error:
             raise _not_in(encoding, data, error.start) from None
-    if b"\r" in data:
-        data = re.sub(rb"\r\n?", b"\n", data.replace(b"\r\n", b"\n"))
+        if encoding != "utf-8" or text.startswith("\ufeff"):
+            data = text.removeprefix("\ufeff").encode()
+    if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.replace(b"\x00", b"").rstrip(b"\x1a"), encoding
 
 
@@ -109,16 +139,23 @@ def _rows(data: bytes, delimiter: str) -> Iterator[list[str]]:
         yield "\n"
         yield "\x00"  # Comes back as a row of its own, unless an open quote swallows it.
 
-    count = 0
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
+    count = line = 0
     with suppress(csv.Error):
-        for row in csv.reader(lines(), delimiter=delimiter, skipinitialspace=True):
+        for row in reader:
             if row == ["\x00"]:
                 return
-            if row and row[-1].endswith("\x00"):
+            if reader.line_num > line + 1 and any(_swallowed(cell, delimiter) for cell in row):
                 break
-            count += 1
+            count, line = count + 1, reader.line_num
             yield row
     raise DataError(f"Row {count + 1} opens a quote that is never closed.")
+
+
+def _swallowed(cell: str, delimiter: str) -> bool:
+    """Whether a cell ran on through other rows, to the end or to the next quoted cell."""
+    is_rows = "\n" in cell and delimiter in cell and cell.count('"') % 2 == 1
+    return is_rows or cell.endswith("\x00")
 
 
 def _delimiter(data: bytes, options: Options) -> str:
@@ -143,37 +180,53 @@ def _delimiter(data: bytes, options: Options) -> str:
     return (dialect and dialect.delimiter) or max(present, key=sample.count)
 
 
-def _read_quickly(
-    data: bytes, delimiter: str, top: list[list[str]], header: Header, options: Options
-) -> tuple[pd.DataFrame, str | None]:
-    """The cells by pandas' parser, which converts the columns that begin with plain numbers."""
-    sample = grid_cells(top[header.start :], header)
+def _text_dtype() -> Any:
+    """Where pandas keeps text in Arrow, asking for Arrow's type spares it an object a cell."""
+    if getattr(pd.Index([""]).dtype, "storage", None) != "pyarrow":
+        return object
+    import pyarrow
+
+    return pd.ArrowDtype(pyarrow.large_string())
+
+
+def _read_quickly(source: Path | io.BytesIO, start: _Start, options: Options) -> Table | None:
+    """By pandas' parser, or None if anything is untidy: reading cell by cell will say what."""
+    dtypes, mark = _column_types(start, options)
+    missing = {*MISSING, *map(str.upper, MISSING), "NaN", *as_list(options.missing)}
+    try:
+        cells = pd.read_csv(
+            source,
+            compression=None,
+            sep=start.delimiter,
+            header=None,
+            names=list(dtypes),
+            skiprows=start.header.start,
+            dtype=dtypes,
+            decimal=mark or ".",
+            keep_default_na=False,
+            na_values={k: missing for k, dtype in dtypes.items() if dtype is float},
+            skip_blank_lines=False,
+            skipinitialspace=start.is_padded,
+        )
+    except ValueError:
+        return None
+    table = Table(
+        cells, start.header, options, start.detected | ({"decimal": mark} if mark else {})
+    )
+    return None if table.has_line_breaks else table  # They may come of an open quote.
+
+
+def _column_types(start: _Start, options: Options) -> tuple[dict[int, Any], str | None]:
+    """Float for each column that begins with plain numbers, and their decimal mark."""
+    sample = grid_cells(start.sample, start.header)
     columns = [[c for c in map(clean, sample[k]) if not is_missing(c)] for k in sample]
     marks = {Readings.of(cells).mark for cells in columns} - {None}
     mark = options.decimal or (marks.pop() if len(marks) == 1 else None)
     plain = re.compile(rf"-?(0|[1-9]\d{{0,14}})([{mark or '.'}]\d+)?([eE][-+]?\d+)?")
-    labels = {folded(name) for name in (*options.keys, *as_list(options.text))}
-    dtypes: dict[int, Any] = {}
-    for k, cells in enumerate(columns):
-        is_label = k < len(header.names) and folded(header.names[k]) in labels
+    labels = {folded(name) for name in ("entity", *options.keys, *as_list(options.text))}
+    dtypes: dict[int, Any] = dict.fromkeys(range(len(columns)), _text_dtype())
+    for k, (name, cells) in enumerate(zip(start.header.names, columns, strict=False)):
         is_plain = cells and all(plain.fullmatch(str(cell)) for cell in cells)
-        is_float = is_plain and not is_label and (mark is not None or delimiter == ",")
-        dtypes[k] = float if is_float else object if is_plain and not is_label else "category"
-    missing = {form for m in MISSING for form in (m, m.upper())} | {
-        "NaN",
-        *as_list(options.missing),
-    }
-    cells = pd.read_csv(
-        io.BytesIO(data),
-        sep=delimiter,
-        header=None,
-        names=list(dtypes),
-        skiprows=header.start,
-        dtype=dtypes,
-        decimal=mark or ".",
-        keep_default_na=False,
-        na_values={k: missing for k, dtype in dtypes.items() if dtype is float},
-        skip_blank_lines=False,
-        skipinitialspace=True,
-    )
-    return cells, mark
+        if is_plain and folded(name) not in labels and (mark or start.delimiter == ","):
+            dtypes[k] = float
+    return dtypes, mark

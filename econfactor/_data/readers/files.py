@@ -18,7 +18,7 @@ import xarray as xr
 from econfactor._data import netcdf
 from econfactor._data.panel import Panel
 from econfactor._data.readers.cells import as_text, clean
-from econfactor._data.readers.delimited import read_delimited
+from econfactor._data.readers.delimited import read_delimited, read_tidy
 from econfactor._data.readers.header import Header
 from econfactor._data.readers.options import FilePath, Options
 from econfactor._data.readers.table import Table
@@ -45,7 +45,13 @@ def naming(path: FilePath) -> Iterator[None]:
 
 def read_table(path: FilePath, options: Options) -> Table:
     """The table in a file of any format."""
-    data = _unpacked(_existing(path).read_bytes(), options.max_bytes)
+    file = _existing(path)
+    if file.stat().st_size > _CHUNK and options.sheet is None:
+        with file.open("rb") as stream:
+            head = stream.read(_CHUNK)
+        if table := read_tidy(file, head, options):
+            return table
+    data = _unpacked(file.read_bytes(), options.max_bytes)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return read_workbook(data, options)
     if options.sheet is not None:

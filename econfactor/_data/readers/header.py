@@ -48,7 +48,9 @@ def find_header(top: Sequence[Sequence[Any]], options: Options) -> Header:
     start = first if _is_metadata(rows[row + 1 : first], key) else row + 1
     start = max(start, row + 1)
     skipped = [_row_text(cells) for j, cells in enumerate(rows[:start]) if j != row]
-    return Header(list(map(as_text, rows[row])), row, start, key, list(filter(None, skipped)))
+    names = list(map(as_text, rows[row]))
+    key = _named_key(names, rows[start : start + 5], options.keys, key)
+    return Header(names, row, start, key, list(filter(None, skipped)))
 
 
 def find_notes(foot: Sequence[Sequence[Any]], header: Header) -> list[str]:
@@ -62,7 +64,8 @@ def find_notes(foot: Sequence[Sequence[Any]], header: Header) -> list[str]:
         is_prose = bool(labels[first] == 1 and _PROSE.search(as_text(first)))
         says_so = bool(_NOTE.match(as_text(first)))
         if is_time(row[header.key or 0]):  # A note may cite a date, and a bond be called Total.
-            return is_prose and header.key != 0 and is_short and (says_so or len(rest) == 1)
+            is_bare = is_short and header.key != 0 and sum(map(is_number, rest)) <= 1
+            return is_prose and is_bare and (says_so or len(rest) == 1)
         is_remark = is_prose and (is_short or (header.key == 0 and len(rest) == 1))
         return says_so or is_remark or not any(map(is_number, rest))
 
@@ -114,6 +117,13 @@ def _likeliest_header(rows: Grid, key: int, first: int, keys: Sequence[str]) -> 
     if all(map(is_time, labels)) and is_time(rows[wide[0]][0]):
         raise DataError(f"Row {wide[0] + 1} holds data, but no row above it names the columns.")
     return wide[0]  # Its names are numbers or dates themselves.
+
+
+def _named_key(names: list[str], rows: Grid, keys: Sequence[str], guess: int) -> int:
+    """Years look like any other numbers, until the header says which column has them."""
+    known = list(map(folded, names))
+    places = [known.index(n) for n in (*map(folded, keys[-1:]), *TIME_NAMES) if n in known]
+    return next((k for k in places if any(is_time(row[k]) for row in rows)), guess)
 
 
 def _is_metadata(rows: Grid, key: int) -> bool:

@@ -8,13 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econfactor._data.panel import Panel
+from econfactor._data.calendar import build_calendar
+from econfactor._data.frames import narrowest
+from econfactor._data.layout import Column, plain_column
+from econfactor._data.panel import Panel, _joined
 from econfactor._data.readers.cells import BadCell, folded
 from econfactor._data.readers.dates import is_time, parse_times
 from econfactor._data.readers.files import naming, read_table, saved_panel
 from econfactor._data.readers.options import MAX_BYTES, FilePath, Names, Options, as_list
-from econfactor._data.readers.table import Table
+from econfactor._data.readers.table import Table, in_threads
+from econfactor._data.rows import Rows
 from econfactor._errors import DataError, SpecificationError, listing
+from econfactor._numerics.arrays import Array
 
 
 def read_panel(
@@ -97,13 +102,9 @@ def read_panel(
             elif len(files) > 1:
                 raise DataError("Files given by variable must be wide: a column for each entity.")
             else:
-                frame = _long(table, by_entity, by_time, [*chosen, *own_factors])
-                frame = _respelled(frame, table, [entity, time], as_list(columns))
-                first, second = frame.columns[:2]
-                panel = Panel.from_frame(
-                    frame, first, second, common=_side_by_side(factors), frequency=frequency
-                )
-                return with_record(panel, files, tables)
+                names = [by_entity, by_time, *chosen, *own_factors]
+                spelled = _respelled(names, table, [entity, time], as_list(columns))
+                return with_record(_long(table, spelled, factors, frequency), files, tables)
     panel = Panel.from_wide(frames, common=_side_by_side(factors), frequency=frequency)
     return with_record(panel, files, tables)
 
@@ -137,6 +138,8 @@ def _keys(table: Table, entity: str | None, time: str | None) -> tuple[str | Non
     if time is None and sum(map(is_time, table.names)) > 1 and not table.guess_time([by_entity]):
         return by_entity or table.names[0], None
     by_time = time_column(table, time, by_entity)
+    if by_entity == by_time:
+        raise SpecificationError(f"entity and time both name the column '{by_time}'.")
     if by_entity is None and table.times(by_time).has_duplicates:
         by_entity = _guess_entity(table, by_time)
     return by_entity, by_time
@@ -159,14 +162,56 @@ def _guess_entity(table: Table, time: str) -> str | None:
     return telling[0]
 
 
-def _long(table: Table, entity: str, time: str, names: list[str]) -> pd.DataFrame:
-    if entity == time:
-        raise SpecificationError(f"entity and time both name the column '{time}'.")
+def _long(
+    table: Table, names: dict[str, str], factors: list[pd.DataFrame], frequency: str | None
+) -> Panel:
+    """As `Panel.from_frame`, but from the codes at hand, which halves the time for a large file."""
+    entity, time, *others = names
     table.detected |= {"layout": "long", "entity": entity}
-    keys = {entity: table.labels(entity), time: table.times(time).array}
-    values = {name: _whole_if_exact(column) for name, column in table.values(names).items()}
-    series = {name: pd.Series(v, copy=False) for name, v in (keys | values).items()}
-    return pd.DataFrame(series, copy=False)
+    labels, (time_codes, times) = table.labels(entity), table.coded_times(time)
+    frequency, periods = build_calendar(times, frequency)
+    rows = Rows(
+        labels.categories, times, periods, frequency, labels.codes.astype(np.int32), time_codes
+    )
+    rows, order = _in_order(rows, table.cells.index)
+    values = table.values(others)
+    found = in_threads(lambda v: narrowest(_column(v, order), rows), [*values.values()], len(rows))
+    columns = {names[name]: column for name, column in zip(values, found, strict=True)}
+    attrs = {"entity_name": names[entity], "time_name": names[time]}
+    return Panel._assemble(
+        rows, _joined(columns, rows, _side_by_side(factors), None), attrs, "auto"
+    )
+
+
+def _in_order(rows: Rows, numbers: pd.Index) -> tuple[Rows, Array | slice]:
+    """The rows by entity and time, and where each stood. `numbers` are those in the file."""
+    key = rows.entity.astype(np.int64) * len(rows.times) + rows.time
+    if (key[1:] > key[:-1]).all():
+        return rows, slice(None)
+    bits = len(key).bit_length()
+    if int(key.max()).bit_length() + bits < 63:
+        # Sorting keys that carry their places in their low bits is faster than `argsort`.
+        order = np.sort(key << bits | np.arange(len(key))) & (2**bits - 1)
+    else:
+        order = np.argsort(key, kind="stable")
+    rows = replace(rows, entity=rows.entity[order], time=rows.time[order])
+    repeated = (rows.entity[1:] == rows.entity[:-1]) & (rows.time[1:] == rows.time[:-1])
+    if repeated.any():
+        place = int(repeated.argmax())
+        raise DataError(
+            f"Duplicate rows: {numbers[order[place]]} and {numbers[order[place + 1]]} both hold "
+            f"{rows.describe(place)} ({repeated.sum():,} repeated in all). Drop or aggregate them."
+        )
+    return rows, order
+
+
+def _column(values: Any, order: Array | slice) -> Column:
+    if isinstance(values, np.ndarray) and values.dtype.kind in "bf":
+        return Column("obs", _whole_if_exact(values[order]))
+    if isinstance(values, pd.Categorical) and not values.ordered:
+        texts = np.append(values.categories.to_numpy(object), np.nan)
+        return Column("obs", texts[values.codes[order]])
+    return plain_column("obs", values[order])
 
 
 def _whole_if_exact(values: Any) -> Any:
@@ -180,17 +225,17 @@ def _whole_if_exact(values: Any) -> Any:
 
 
 def _respelled(
-    frame: pd.DataFrame, table: Table, keys: list[str | None], columns: list[str]
-) -> pd.DataFrame:
+    names: list[str], table: Table, keys: list[str | None], columns: list[str]
+) -> dict[str, str]:
     """Names as the user spells them. If `bond` and `date` are BOND and DATE, `x` is X too."""
     given = [str(name) for name in (*keys, *columns) if name is not None]
     lower = all(key is not None and str(key).islower() and key not in table.names for key in keys)
     spelled = {folded(name): name for name in given if name not in table.names}
-    names = [spelled.get(folded(name), name.lower() if lower else name) for name in frame.columns]
-    if len(set(names)) < len(names):
-        return frame
-    table.note("renamed", [f"{a} to {b}" for a, b in zip(frame, names, strict=True) if a != b])
-    return frame.set_axis(names, axis=1)
+    new = {name: spelled.get(folded(name), name.lower() if lower else name) for name in names}
+    if len(set(new.values())) < len(new):
+        return {name: name for name in names}
+    table.note("renamed", [f"{old} to {name}" for old, name in new.items() if old != name])
+    return new
 
 
 def _dates_across(table: Table, entity: str, names: list[str]) -> pd.DataFrame:

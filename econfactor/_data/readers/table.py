@@ -1,7 +1,9 @@
 """A file's cells under their column names, read on demand as labels, dates or numbers."""
 
+import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from fnmatch import fnmatchcase
 from typing import Any
@@ -17,6 +19,7 @@ from econfactor._data.readers.options import Names, Options, as_list
 from econfactor._errors import DataError, listing, suggestion
 from econfactor._numerics.arrays import Array
 
+_LONG = 100_000
 _CODE = re.compile(r"0\d+|\d{16,}")
 _WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
 
@@ -29,9 +32,12 @@ class Table:
     ) -> None:
         self.options, self.detected = options, detected
         self._missing = MISSING | {as_text(clean(m)).lower() for m in as_list(options.missing)}
-        self._cache: dict[Any, tuple[Array, list[Cell]]] = {}
         rows = pd.RangeIndex(header.start + 1, header.start + 1 + len(cells))
         self.cells = cells.set_axis(range(cells.shape[1]), axis=1).set_axis(rows)
+        self.has_line_breaks = False
+        texts = [name for name, dtype in self.cells.dtypes.items() if dtype.kind in "OU"]
+        found = in_threads(self._factorized, [self.cells[name] for name in texts], len(cells))
+        self._cache = dict(zip(texts, found, strict=True))
         self._drop_empty_rows()
         if header.key is not None:
             detected["header_row"] = header.row + 1
@@ -51,22 +57,33 @@ class Table:
     def note(self, key: str, items: Sequence[str]) -> None:
         """Add to a list in `detected`."""
         if items:
-            self.detected[key] = [*self.detected.get(key, []), *items]
+            self.detected[key] = list(dict.fromkeys([*self.detected.get(key, []), *items]))
 
     def _distinct(self, name: Any) -> tuple[Array, list[Cell]]:
         """Each row's code into the column's distinct cells, so that each is parsed once."""
         if name not in self._cache:
-            codes, cells = pd.factorize(self.cells[name], use_na_sentinel=False)
-            self._cache[name] = codes, [clean(cell) for cell in cells.tolist()]
+            self._cache[name] = self._factorized(self.cells[name])
         return self._cache[name]
+
+    def _factorized(self, column: pd.Series) -> tuple[Array, list[Cell]]:
+        codes, distinct = _factorize(column.array)
+        cells = np.asarray(distinct, object).tolist()
+        joined = "".join(cells) if all(type(cell) is str for cell in cells) else " "
+        if joined.isascii() and joined.isprintable() and " " not in joined:
+            return codes, cells
+        if any("\n" in cell for cell in cells if isinstance(cell, str)):
+            self.has_line_breaks = True
+        return codes, list(map(clean, cells))
 
     def _keep(self, rows: Any) -> None:
         self.cells, self._cache = self.cells.iloc[rows], {}
 
     def _is_blank(self, name: Any) -> Array:
-        if self.cells[name].dtype.kind != "O":
+        if self.cells[name].dtype.kind not in "OU":
             return self.cells[name].isna().to_numpy()
         codes, cells = self._distinct(name)
+        if "" not in cells:
+            return np.zeros(len(codes), bool)
         return np.array([cell == "" for cell in cells], bool)[codes]
 
     def _drop_empty_rows(self) -> None:
@@ -83,7 +100,8 @@ class Table:
         for place, name in enumerate(names):
             if not name and self._is_blank(place).all():
                 continue
-            if place > last_named and self._holds_numbers(place):
+            # Beside a sheet's table there may be remarks, but in a text file the row has slipped.
+            if place > last_named and ("delimiter" in self.detected or self._holds_numbers(place)):
                 row = self.cells.index[self._is_blank(place).argmin()]
                 raise DataError(
                     f"Row {row} has more cells than the header has names. A delimiter inside a "
@@ -148,29 +166,44 @@ class Table:
             shown = f"'{text[:60]}'" if text else "the empty cell"
             raise DataError(f"Row {row}, column '{name}': {shown} {bad.reason}.") from None
 
-    def times(self, name: str) -> pd.Index:
-        """A column as dates, years or period numbers."""
+    def coded_times(self, name: str) -> tuple[Array, pd.Index]:
+        """Each row's code into a column's rising dates, years or period numbers."""
         codes, cells = self._distinct(name)
         with self._blaming(name):
             times, style = parse_times(cells, self.options.dayfirst, self.options.date_format)
         self.detected |= {"time": name, "dates": style}
+        merged, distinct = pd.factorize(times, sort=True)
+        return merged.astype(np.int32)[codes], distinct
+
+    def times(self, name: str) -> pd.Index:
+        """A column as dates, years or period numbers."""
+        codes, times = self.coded_times(name)
         return times[codes].rename(name)
 
     def labels(self, name: str) -> pd.Categorical:
         """A column as labels, just as typed: whole numbers only if that loses nothing."""
         codes, cells = self._distinct(name)
-        texts = [as_text(cell) for cell in cells]
+        texts = [cell if isinstance(cell, str) else as_text(cell) for cell in cells]
         if "" in texts:
             with self._blaming(name):
                 raise BadCell(texts.index(""), "should hold a label. Fill it, or delete the row")
         labels = pd.Index(list(map(int, texts)) if all(map(_WHOLE.fullmatch, texts)) else texts)
+        self._note_similar(texts)
         merged, distinct = pd.factorize(labels, sort=True)
-        return pd.Categorical.from_codes(merged[codes], distinct, validate=False)
+        return pd.Categorical.from_codes(merged.astype(np.int32)[codes], distinct, validate=False)
+
+    def _note_similar(self, texts: Sequence[str]) -> None:
+        """`BBB` and `bbb.` stay apart, but may well be one label typed in two ways."""
+        if len({text.casefold().rstrip(".") for text in texts}) == len(texts):
+            return
+        seen: dict[str, str] = {}
+        twins = [(seen.setdefault(text.casefold().rstrip("."), text), text) for text in texts]
+        self.note("similar_labels", [f"{a} and {b}" for a, b in twins if a != b][:20])
 
     def values(self, names: Sequence[str]) -> dict[str, Any]:
         """Columns as numbers, dates, true and false or text, whichever most of their cells are."""
         literal = self.select(self.options.text or ())
-        raw = [n for n in names if n not in literal and self.cells[n].dtype.kind == "O"]
+        raw = [n for n in names if n not in literal and self.cells[n].dtype.kind in "OU"]
         readings = {name: Readings.of(self._distinct(name)[1]) for name in raw}
         readings = {name: r for name, r in readings.items() if self._is_numeric(name, r)}
         found = [self.detected.get("decimal"), *(r.mark for r in readings.values())]
@@ -219,7 +252,7 @@ class Table:
     def _stored(self, name: str) -> Any:
         column = self.cells[name]
         if column.dtype.kind not in "iuf":
-            return column.array
+            return column.array if column.dtype.kind == "M" else column.to_numpy()
         values = self._without_sentinels(column.to_numpy(float, na_value=np.nan))
         if np.isinf(values).any():
             with self._blaming(name):
@@ -243,7 +276,9 @@ class Table:
                 dates, _ = parse_times(texts[present].tolist(), order)
                 places = np.where(present, present.cumsum() - 1, -1)
                 return dates.array.take(places[codes], allow_fill=True)
-        return pd.Series(np.where(present, texts, np.nan)[codes], dtype=object, copy=False).array
+        self._note_similar(texts[present].tolist())
+        merged, distinct = pd.factorize(np.where(present, texts, np.nan))
+        return pd.Categorical.from_codes(merged[codes], distinct, validate=False)
 
     def series(self, time: str, names: Sequence[str], *, required: bool = False) -> pd.DataFrame:
         """Time by column, for the columns that hold numbers. `required` says that all must."""
@@ -270,6 +305,24 @@ class Table:
         if not kept:
             raise DataError(f"No column holds numbers, among {listing(names or self.names)}.")
         return kept
+
+
+def _factorize(values: Any) -> tuple[Array, Any]:
+    """As `pandas.factorize`. A long column that the file is sorted by is read run by run."""
+    is_arrow_text = len(values) > _LONG and values.dtype.kind == "U" and not values.isna().any()
+    if not is_arrow_text or (values[1:1000] != values[:999]).sum() > 250:
+        return pd.factorize(values, use_na_sentinel=False)
+    starts = np.flatnonzero(np.append(True, (values[1:] != values[:-1]).to_numpy(bool)))
+    codes, distinct = pd.factorize(values[starts])
+    return np.repeat(codes.astype(np.int32), np.diff(starts, append=len(values))), distinct
+
+
+def in_threads(work: Callable[[Any], Any], columns: Sequence[Any], n_rows: int) -> list[Any]:
+    """The same work on each column, side by side if they are long."""
+    if n_rows <= _LONG:
+        return list(map(work, columns))
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+        return list(pool.map(work, columns))
 
 
 def without_empty_weekends(frame: pd.DataFrame) -> pd.DataFrame:
