@@ -4,8 +4,8 @@ At given slopes the sum of squares is the sum of all but the d largest eigenvalu
 R = y - Xb. One eigendecomposition gives its value, its gradient and its exact Hessian.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,8 @@ MAX_ITERATIONS = 200
 # Converged once a step promises less than this share of the sum of squares. That step is still
 # taken, and as convergence is quadratic it leaves rounding error alone.
 TOLERANCE = 1e-12
+# Enough to rank starts and numbers of factors; only the contenders are polished.
+_ROUGH_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +65,28 @@ class BalancedSearch:
     def descend(self, starts: Iterable[Array]) -> "BalancedSearch":
         for start in starts:
             minima = [descent.end for descent in self._descents if descent.converged]
-            if found := _descend(self._problem, self._n_factors, start, minima):
+            point = _evaluate(self._problem, self._n_factors, start)
+            if found := _descend(self._problem, point, _ROUGH_TOLERANCE, minima):
                 self._descents.append(found)
         return self
 
+    def lowest_slopes(self, within: float) -> list[Array]:
+        """Where each descent ended whose sum of squares is `within` a multiple of the lowest."""
+        ends = sorted((descent.end for descent in self._descents), key=lambda end: end.ssr)
+        return [end.slopes for end in ends if end.ssr <= within * ends[0].ssr]
+
+    def rough(self) -> Solution:
+        """The lowest point reached, to a few digits."""
+        return self._solution(self._descents)
+
     def best(self) -> Solution:
         """The lowest point reached."""
-        found = min(self._descents, key=lambda descent: descent.end.ssr)
+        lowest = min(descent.end.ssr for descent in self._descents)
+        contenders = [descent for descent in self._descents if descent.end.ssr <= 1.01 * lowest]
+        return self._solution([_polished(self._problem, descent) for descent in contenders])
+
+    def _solution(self, descents: list[_Descent]) -> Solution:
+        found = min(descents, key=lambda descent: descent.end.ssr)
         end = found.end
         sides = (end.scores.T, end.leading) if self._flipped else (end.leading, end.scores.T)
         return Solution(
@@ -83,40 +100,50 @@ class BalancedSearch:
         )
 
 
-def _descend(problem: Regression, d: int, start: Array, minima: list[_Point]) -> _Descent | None:
+def _polished(problem: Regression, rough: _Descent) -> _Descent:
+    found = _descend(problem, rough.end, TOLERANCE, []) or rough
+    end = found.end
+    if found.converged and end.gain > 1e-20 * end.ssr + problem.rounding:
+        end = _evaluate(problem, len(end.scores), end.slopes + end.step)
+    return replace(found, end=end, iterations=rough.iterations + found.iterations + 1)
+
+
+def _descend(
+    problem: Regression, point: _Point, tolerance: float, minima: list[_Point]
+) -> _Descent | None:
     """Newton steps with a line search; None once they lead to one of the known `minima`."""
-    point = _evaluate(problem, d, start)
     for iteration in range(MAX_ITERATIONS):
-        if _leads_to(point, minima):
+        if any(_leads_to(point, minimum, problem.gram) for minimum in minima):
             return None
-        if point.gain <= TOLERANCE * point.ssr + problem.rounding:
-            if point.gain > TOLERANCE**2 * point.ssr + problem.rounding:
-                point = _evaluate(problem, d, point.slopes + point.step)
-            return _Descent(point, iteration + 1, converged=True)
+        if point.gain <= tolerance * point.ssr + problem.rounding:
+            return _Descent(point, iteration, converged=True)
         if problem.has_run_off(point.slopes):
             return _Descent(point, iteration, converged=False, ran_off=True)
-        if (lower := _line_search(problem, d, point)) is None:
+        if (lower := _line_search(problem, point)) is None:
             # Rounding hides a gain this small when the factors dwarf the residuals.
             return _Descent(point, iteration, converged=point.gain <= 1e-9 * point.ssr)
         point = lower
     return _Descent(point, MAX_ITERATIONS, converged=False)
 
 
-def _leads_to(point: _Point, minima: Sequence[_Point]) -> bool:
-    """Whether the next step lands next to a known minimum, closing most of the distance."""
-    for minimum in minima:
-        before = point.slopes - minimum.slopes
-        now, then = (gap @ minimum.hessian @ gap for gap in (before, before + point.step))
-        closes_in = point.is_convex and point.ssr >= minimum.ssr and then <= 0.02 * now
-        if abs(now) <= 1e-8 * minimum.ssr or (closes_in and then <= 0.01 * minimum.ssr):
-            return True
-    return False
+def _leads_to(point: _Point, minimum: _Point, gram: Array) -> bool:
+    """Whether the next step lands next to a known minimum, closing most of the distance.
+
+    Distance is measured both by the Hessian and by X'X, since the first is blind on a plateau.
+    """
+    gaps = point.slopes - minimum.slopes + np.outer([0, 1], point.step)
+    for metric, near in ((minimum.hessian, 0.01 * minimum.ssr), (gram, minimum.ssr)):
+        now, then = np.abs(np.vecdot(gaps @ metric, gaps))
+        closes_in = point.is_convex and point.ssr >= minimum.ssr and then <= min(0.02 * now, near)
+        if not (closes_in or now <= 1e-3 * near):
+            return False
+    return True
 
 
-def _line_search(problem: Regression, d: int, point: _Point) -> _Point | None:
+def _line_search(problem: Regression, point: _Point) -> _Point | None:
     length = 1.0
     for _ in range(20):
-        trial = _evaluate(problem, d, point.slopes + length * point.step)
+        trial = _evaluate(problem, len(point.scores), point.slopes + length * point.step)
         if trial.ssr < point.ssr - 1e-4 * length * point.gain:
             return trial
         length /= 3
@@ -130,10 +157,11 @@ def _evaluate(problem: Regression, d: int, slopes: Array) -> _Point:
     leading = vectors[:, :d]
     scores = leading.T @ residuals
     residuals -= np.matmul(leading, scores, out=np.empty_like(residuals))
-    fit = slopes, sum_of_squares(residuals), eigenvalues, leading, scores
+    rest_ssr, rest_gradient = problem.on_rest(slopes)
+    fit = slopes, sum_of_squares(residuals) + rest_ssr, eigenvalues, leading, scores
     if not problem.x:
         return _Point(*fit, slopes, 0.0, np.empty((0, 0)), True)
-    gradient = inner(problem.x, residuals)
+    gradient = inner(problem.x, residuals) + rest_gradient
     hessian, gauss_newton = _curvatures(problem, residuals, eigenvalues, vectors, scores)
     step, is_convex = _newton_step(gradient, hessian, gauss_newton, np.diag(problem.gram))
     return _Point(*fit, step, float(gradient @ step), hessian, is_convex)

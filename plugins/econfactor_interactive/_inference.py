@@ -7,9 +7,9 @@ import numpy as np
 from econfactor.api import INTERCEPT, Array, Scores, SpecificationError, listing
 from econfactor_interactive._estimate import Fit
 from econfactor_interactive._projection import Projection
-from econfactor_interactive._regression import Solution, gram, sum_of_squares
+from econfactor_interactive._regression import Regression, Solution, gram, sum_of_squares
 from econfactor_interactive._sample import Sample
-from econfactor_interactive._solver import Solver
+from econfactor_interactive._solver import Solver, has_low_rank
 
 _ABSORBED = 1e-13  # share of a sum of squares
 _NEARLY_ABSORBED = 1e-3
@@ -50,29 +50,43 @@ def least_squares_fit(sample: Sample, solution: Solution) -> Fit:
     return Fit(solution, residuals, scores, {"none": solution.slopes}, stop_reason=reason)
 
 
-def check_identified(sample: Sample, solution: Solution) -> None:
-    """Raise, naming the regressors, if the factors absorb one or a combination of them."""
+def check_identified(sample: Sample, solution: Solution) -> list[str]:
+    """Raise, naming the regressors, if the factors absorb them; return cautions if they might."""
     regression, d, terms = sample.regression, solution.n_factors, np.array(sample.design.terms)
     if not d or (solution.ran_off and runaway_term(sample, solution) == INTERCEPT):
-        return
+        return []
     scale = np.sqrt(np.diag(regression.gram))
     left = gram(projected_regressors(sample, solution)) / np.outer(scale, scale)
-    absorbed = np.diag(left) <= _ABSORBED
-    for j in np.flatnonzero((np.diag(left) <= _NEARLY_ABSORBED) & (terms != INTERCEPT)):
-        # What is left of a regressor of rank d or less is only the factors' estimation error.
-        alone = replace(regression, y=regression.x[int(j)], x=(), constant=False)
-        absorbed[j] |= Solver(alone).solve(d).ssr <= _ABSORBED * sum_of_squares(alone.y)
+    absorbed, shares = np.diag(left) <= _ABSORBED, np.diag(left)
+    low_rank = [
+        j
+        for j, x in enumerate(regression.x)
+        if terms[j] != INTERCEPT and has_low_rank(regression, x, d)
+    ]
+    for j in low_rank:
+        # Its slope can also cancel a factor, which frees that one to fit noise and hides the clash.
+        absorbed[j] |= min(shares[j], _share_left_if_omitted(regression, j, d)) <= _NEARLY_ABSORBED
     if not absorbed.any():
-        lengths = np.sqrt(np.diag(left))
-        sizes, axes = np.linalg.eigh(left / np.outer(lengths, lengths))
+        sizes, axes = np.linalg.eigh(left / np.sqrt(np.outer(shares, shares)))
         absorbed = (np.abs(axes[:, 0]) > 1e-3) & (sizes[0] <= _ABSORBED)
     if absorbed.any():
-        what = "a combination of " * (absorbed.sum() > 1) + listing(terms[absorbed])
         raise SpecificationError(
-            f"The {d} factor{'s absorb' if d > 1 else ' absorbs'} {what}: it is itself a product "
-            "of entity and period terms, like a factor and its loadings, so no variation is left "
-            "to estimate a coefficient from. Remove it, or use fewer factors."
+            f"The {d} factor{'s absorb' if d > 1 else ' absorbs'} {listing(terms[absorbed])}, "
+            "alone or in combination, so a coefficient cannot be told apart from a factor and "
+            "its loadings. Remove it, or use fewer factors."
         )
+    return [
+        f"'{term}' has the form of a factor times loadings. Its slope is identified only if no "
+        "latent factor shares its pattern over time, or its pattern across entities."
+        for term in terms[low_rank]
+    ]
+
+
+def _share_left_if_omitted(regression: Regression, j: int, d: int) -> float:
+    """How much of regressor j escapes the factors of the regression without it."""
+    others = replace(regression, x=[x for i, x in enumerate(regression.x) if i != j])
+    left = Projection.at(others, Solver(others).rough(d)).split(regression.x[j])[0]
+    return sum_of_squares(left) / regression.gram[j, j]
 
 
 def runaway_term(sample: Sample, solution: Solution) -> str:

@@ -15,7 +15,7 @@ from econfactor_interactive._solver import solve_at
 
 _BLOCK_CELLS = 2**18  # Entities are taken in blocks, so that memory does not grow with N.
 _MAX_ITERATIONS = 100
-_TOLERANCE = 1e-7  # in standard errors
+_TOLERANCE = 1e-5  # in standard errors
 
 
 @dataclass(frozen=True, eq=False)

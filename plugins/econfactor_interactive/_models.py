@@ -63,8 +63,9 @@ class _FactorRegression(PanelModel):
 
     def estimate(self, design: Design) -> Estimate:
         sample, solution, choice = self._least_squares(self._sample(design))
-        check_identified(sample, solution)
+        cautions = check_identified(sample, solution)
         fit = self._corrected(sample, solution)
+        fit = replace(fit, notes=[*cautions, *fit.notes])
         return build_estimate(sample, fit, self._signs(sample, fit.solution), choice)
 
     def _least_squares(self, whole: Sample) -> tuple[Sample, Solution, Choice | None]:

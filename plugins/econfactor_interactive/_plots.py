@@ -68,12 +68,8 @@ def components(
 
 def criterion(figure: Figure, path: pd.DataFrame, name: str, chosen: int | None) -> None:
     axes, has_values = figure.subplots(), "criterion" in path
-    values, exact = path["criterion" if has_values else "mean_square"], path["minimised"]
-    axes.plot(values, color="C0", linewidth=1)
-    axes.plot(values[exact], "o", color="C0", label="at its own slopes")
-    if not exact.all():
-        label = "at another number's slopes"
-        axes.plot(values[~exact], "o", color="C0", markerfacecolor="white", label=label)
+    values = path["criterion" if has_values else "mean_square"]
+    axes.plot(values, "o-", linewidth=1)
     axes.axvline(chosen or 0, color="0.6", linestyle="--", linewidth=1, label=f"chosen by {name}")
     if values.max() > 10 * values.min() > 0:
         axes.set_yscale("log")

@@ -17,7 +17,8 @@ class Regression:
     """An outcome and regressors, each (N, T), net of any additive effects.
 
     `observed` holds ones and zeros, or is None in a balanced panel. Missing cells are zero.
-    `constant` says that the first regressor is the intercept.
+    `constant` says that the first regressor is the intercept. `rest` holds the inner products of
+    (y, x) over further cells, to which no factor is fitted.
     """
 
     y: Array
@@ -26,6 +27,7 @@ class Regression:
     entity_effects: bool = False
     period_effects: bool = False
     constant: bool = False
+    rest: Array | None = None
 
     @cached_property
     def n_cells(self) -> int:
@@ -35,22 +37,33 @@ class Regression:
     @cached_property
     def gram(self) -> Array:
         """X'X."""
-        return gram(self.x)
+        return gram(self.x) if self.rest is None else gram(self.x) + self.rest[1:, 1:]
 
     @cached_property
     def pooled_slopes(self) -> Array:
         """Least squares without factors."""
-        return scaled_solve(self.gram, inner(self.x, self.y))
+        return scaled_solve(
+            self.gram, inner(self.x, self.y) + self.on_rest(np.zeros(len(self.x)))[1]
+        )
 
     @cached_property
     def pooled_ssr(self) -> float:
         """The sum of squares without factors."""
-        return sum_of_squares(self.net(self.pooled_slopes))
+        return sum_of_squares(self.net(self.pooled_slopes)) + self.on_rest(self.pooled_slopes)[0]
 
     @cached_property
     def rounding(self) -> float:
         """A sum of squares that cannot be told from zero."""
-        return 1e-26 * sum_of_squares(self.y)
+        return 1e-26 * sum_of_squares(self.y) + (
+            0 if self.rest is None else 1e-14 * self.rest[0, 0]
+        )
+
+    def on_rest(self, slopes: Array) -> tuple[float, Array]:
+        """e'e and X'e over the further cells."""
+        if self.rest is None:
+            return 0.0, np.zeros(len(slopes))
+        products = self.rest[0] - slopes @ self.rest[1:]
+        return max(products[0] - products[1:] @ slopes, 0.0), products[1:]
 
     def net(self, slopes: Array) -> Array:
         """y - Xb."""
@@ -67,7 +80,8 @@ class Regression:
         """The same problem with entities and periods exchanged."""
         observed = None if self.observed is None else self.observed.T
         effects = self.period_effects, self.entity_effects
-        return Regression(self.y.T, [x.T for x in self.x], observed, *effects, self.constant)
+        x = [table.T for table in self.x]
+        return Regression(self.y.T, x, observed, *effects, self.constant, self.rest)
 
     def has_run_off(self, slopes: Array) -> bool:
         """Whether a factor is cancelling a regressor whose slope grows without bound."""

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,11 +35,10 @@ class Groups:
     @classmethod
     def read(cls, design: Design, name: str) -> "Groups":
         rows = design.rows
-        values: Any = design.values(name)
+        codes, labels = pd.factorize(design.values(name), sort=True)
         if name in design.panel and "categories" in (attrs := design.panel.dataset[name].attrs):
-            values = pd.Categorical(values, attrs["categories"])
-        codes, labels = pd.factorize(values, sort=True)
-        labels = np.asarray(labels)
+            order = np.argsort(pd.Index(attrs["categories"]).get_indexer(pd.Index(labels)))
+            codes, labels = np.argsort(order)[codes], labels[order]
         by_entity = codes[np.cumsum(rows.counts) - rows.counts]
         if (moved := np.flatnonzero(by_entity[rows.entity] != codes)).size:
             first, movers = moved[0], rows.entities[np.unique(rows.entity[moved])]

@@ -6,11 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from econfactor.api import Array
+from econfactor.api import Array, scaled_solve
 from econfactor_interactive._balanced import BalancedSearch
 from econfactor_interactive._projection import Projection
 from econfactor_interactive._regression import Regression, Solution, gram, inner, sum_of_squares
 from econfactor_interactive._unbalanced import UnbalancedSearch
+
+Search = BalancedSearch | UnbalancedSearch
 
 # Up to this many cells, rival minima are common and more starts cost little.
 _SMALL = 4000
@@ -20,58 +22,93 @@ class Solver:
     """Solves one regression for any number of factors, and remembers the answers."""
 
     def __init__(self, regression: Regression) -> None:
+        self._original = regression
         self.regression, self._means = _centred(regression)
-        self._solutions: dict[int, Solution] = {}
+        self._searches: dict[int, Search] = {}
         self._ladder: list[Solution] = []
 
     def solve(self, n_factors: int) -> Solution:
         """The lowest minimum found, which does not depend on what was solved before."""
-        if n_factors not in self._solutions:
-            self._solutions[n_factors] = self._uncentred(self._search(n_factors))
-        return self._solutions[n_factors]
+        return self._uncentred(self._search(n_factors).best())
+
+    def rough(self, n_factors: int) -> Solution:
+        """The same minimum, with its sum of squares right to about six digits."""
+        return self._uncentred(self._search(n_factors).rough())
+
+    def at(self, solution: Solution) -> "Solver":
+        """A solver for the factors alone, at a solution's slopes."""
+        return Solver(self._original.at(solution.slopes))
 
     def grown(self, n_factors: int) -> Solution:
         """A rough minimum on the observed cells, reached by adding one factor at a time."""
-        self._ladder = self._ladder or [self._search(0)]
+        return self._uncentred(self._grown(n_factors))
+
+    def _grown(self, n_factors: int) -> Solution:
+        problem = self.regression
+        if not self._ladder:
+            loadings, factors = (np.empty((size, 0)) for size in problem.y.shape)
+            self._ladder = [Solution(problem.pooled_slopes, factors, loadings, problem.pooled_ssr)]
         for d in range(len(self._ladder), n_factors + 1):
-            search = UnbalancedSearch(self.regression, d)
-            self._ladder.append(search.descend_from(self._ladder[-1]).rough())
+            self._ladder.append(UnbalancedSearch(problem, d).descend_from(self._ladder[-1]).rough())
         return self._ladder[n_factors]
 
-    def _search(self, d: int) -> Solution:
-        problem, search = self.regression, _new_search(self.regression, d)
-        if d == 0 and problem.observed is not None:
-            loadings, factors = (np.empty((size, 0)) for size in problem.y.shape)
-            return Solution(problem.pooled_slopes, factors, loadings, problem.pooled_ssr)
+    def _search(self, d: int) -> Search:
+        if d in self._searches:
+            return self._searches[d]
+        problem = self.regression
+        search = self._searches[d] = _new_search(problem, d)
         if isinstance(search, UnbalancedSearch):
-            search.descend_from(self.grown(d))
+            search.descend_from(self._grown(d))
+        size = (len(problem.x) + 1) * (d + 4)
         if d == 0 or not problem.x:
-            return search.descend([problem.pooled_slopes]).best()
+            search.descend([problem.pooled_slopes])
+        elif problem.observed is None and 2 * size <= min(problem.y.shape):
+            # The starts are tried on the leading directions alone, and their ends on all the data.
+            scout = BalancedSearch(self._compressed(size), d)
+            self._explore(scout, d)
+            search.descend(scout.lowest_slopes(within=2))
+        else:
+            self._explore(search, d)
+        return search
+
+    def _explore(self, search: Search, d: int) -> None:
+        problem = self.regression
         search.descend([self._defactored_slopes(d), problem.pooled_slopes])
         search.descend([np.zeros(len(problem.x))])
         if problem.constant:
             search.descend(self._either_side(d))
         if problem.y.size <= _SMALL or (search.n_minima > 1 and problem.observed is None):
             search.descend(self._wider_starts(d))
-        return search.best()
 
     @cached_property
-    def _shared_directions(self) -> tuple[bool, Array]:
-        """Principal directions of the outcome and regressors together, on the shorter side."""
-        problem = self.regression
-        flipped = problem.y.shape[0] > problem.y.shape[1]
-        tables = [table.T if flipped else table for table in (problem.y, *problem.x)]
+    def _wide(self) -> Regression:
+        """The regression with its shorter side as rows."""
+        n_entities, n_periods = self.regression.y.shape
+        return self.regression.transposed() if n_entities > n_periods else self.regression
+
+    @cached_property
+    def _shared_directions(self) -> Array:
+        """Principal directions of the regressors and the pooled residuals, taken together."""
+        tables = self._wide.net(self.regression.pooled_slopes), *self._wide.x
         pooled = sum(table @ table.T / (sum_of_squares(table) or 1) for table in tables)
-        return flipped, np.linalg.eigh(pooled)[1][:, ::-1].copy()
+        return np.linalg.eigh(pooled)[1][:, ::-1].copy()
+
+    @cached_property
+    def _products(self) -> Array:
+        return gram([self.regression.y, *self.regression.x])
+
+    def _compressed(self, size: int) -> Regression:
+        """The regression whose factors are confined to the first `size` shared directions."""
+        directions = self._shared_directions[:, :size]
+        y, *x = (directions.T @ table for table in (self._wide.y, *self._wide.x))
+        return Regression(y, x, rest=self._products - gram([y, *x]))
 
     def _defactored_slopes(self, d: int) -> Array:
-        """Least squares once the d directions that all variables share are taken out."""
-        problem, (flipped, vectors) = self.regression, self._shared_directions
-        y, *x = (vectors[:, :d].T @ (t.T if flipped else t) for t in (problem.y, *problem.x))
+        """Least squares once the first d shared directions are taken out."""
+        rest, pooled = np.asarray(self._compressed(d).rest), self.regression.pooled_slopes
         # The ridge holds a regressor that lies wholly in those directions at its pooled slope.
-        ridge = 1e-8 * np.diag(np.diag(problem.gram))
-        moments = (problem.gram + ridge) @ problem.pooled_slopes - inner(x, y)
-        return np.linalg.solve(problem.gram - gram(x) + ridge, moments)
+        ridge = 1e-8 * np.diag(self.regression.gram)
+        return scaled_solve(rest[1:, 1:] + np.diag(ridge), rest[0, 1:] + ridge * pooled)
 
     def _either_side(self, d: int) -> Iterator[Array]:
         """Far out on both sides, the intercept turns a factor into two-way effects."""
@@ -84,7 +121,7 @@ class Solver:
         slopes = np.zeros(len(x))
         if kept and np.linalg.matrix_rank(_correlations(gram(kept)), 1e-10) == len(kept):
             limit = Regression(y, kept, problem.observed, True, True)
-            slopes[varies] = Solver(limit).solve(d - 1).slopes
+            slopes[varies] = Solver(limit).rough(d - 1).slopes
         spread = np.sqrt(sum_of_squares(problem.net(np.r_[0, slopes])) / problem.n_cells)
         for distance in (2, -2, 20, -20):
             yield np.r_[distance * spread, slopes]
@@ -129,7 +166,17 @@ def solve_at(regression: Regression, slopes: Array, start: Solution) -> Solution
     )
 
 
-def _new_search(regression: Regression, d: int) -> BalancedSearch | UnbalancedSearch:
+def has_low_rank(regression: Regression, table: Array, d: int) -> bool:
+    """Whether d factors and the additive effects fit `table` exactly."""
+    if regression.observed is None:
+        sketch = table @ np.random.default_rng(0).standard_normal((table.shape[1], d + 1))
+        sizes = np.linalg.svd(sketch, compute_uv=False)
+        return bool(sizes[-1] <= 1e-9 * sizes[0])
+    search = UnbalancedSearch(replace(regression, y=table, x=(), constant=False), d)
+    return search.descend([np.empty(0)]).rough().ssr <= 1e-16 * sum_of_squares(table)
+
+
+def _new_search(regression: Regression, d: int) -> Search:
     return (BalancedSearch if regression.observed is None else UnbalancedSearch)(regression, d)
 
 

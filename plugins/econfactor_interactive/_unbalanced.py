@@ -135,6 +135,8 @@ def _evaluate(problem: Regression, slopes: Array, columns: Array) -> _Point:
 
 def _minimise(problem: Regression, point: _Point, tolerance: float, limit: int) -> _Point:
     """Gauss-Newton, whose basin is the wider, until progress slows; then Newton."""
+    if not (point.columns.size or problem.x):
+        return replace(point, converged=True)
     radius, progress, k = 3 * np.sqrt(point.ssr), 0.0 if point.iterations else 1.0, len(problem.x)
     done, model = point.iterations, _Quadratic(problem, point)
     for iteration in range(done + 1, done + limit + 1):

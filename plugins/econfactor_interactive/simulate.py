@@ -1,5 +1,7 @@
 """Simulated panels with interactive effects. Each function returns a panel and its true slopes."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -19,7 +21,6 @@ def credit_spreads(
     n_periods: int = 397,
     n_factors: int = 2,
     slope: float = 0.1,
-    loading_scale: float = 2.0,
     endogeneity: float = 0.0,
     serial_correlation: float = 0.0,
     stationary: bool = False,
@@ -34,9 +35,9 @@ def credit_spreads(
         seed: A seed or a Generator.
         n_entities: The number of bonds, split among four ratings as in the paper.
         n_periods: The number of business days.
-        n_factors: The number of factors, whose innovations have a variance of one.
+        n_factors: The number of factors. Their innovations and loadings are standard normal,
+            as are the innovations of the error.
         slope: The coefficient on `bid_ask`.
-        loading_scale: The standard deviation of the loadings. The error's innovations have 1.
         endogeneity: The correlation of the error's innovations with the regressor's own.
         serial_correlation: The error's autoregressive coefficient.
         stationary: Replaces each random walk by an autoregression with coefficient 0.5.
@@ -51,7 +52,7 @@ def credit_spreads(
     factors = _autoregression(rng.standard_normal((d, t)), root)
     loadings = rng.standard_normal((n, d))
     exposures = 0.5 * loadings + 0.5 * rng.standard_normal((n, d))
-    loadings = loading_scale * (loadings - group_means(loadings, group)[group])
+    loadings -= group_means(loadings, group)[group]
     period_effect = 120 + _autoregression(rng.standard_normal((1, t)), root)[0]
     by_rating = _autoregression(0.5 * rng.standard_normal((len(_RATINGS), t)), root)
     group_effect = (by_rating + np.array([0, 15, 25, 70])[:, None])[group]
@@ -62,6 +63,7 @@ def credit_spreads(
     error = _autoregression(innovations, serial_correlation)[:, _BURN_IN:]
     bid_ask = _autoregression(own[:, _BURN_IN:], root) + exposures @ factors
     common = loadings @ factors
+    rating: Any = pd.Categorical.from_codes(group, pd.Index(_RATINGS), ordered=True)
     panel = Panel.from_arrays(
         {
             "spread": period_effect + slope * bid_ask + group_effect + common + error,
@@ -70,10 +72,9 @@ def credit_spreads(
             "true_common": common,
         },
         common={"true_period_effect": period_effect},
+        attributes={"rating": rating},
         times=pd.DatetimeIndex(np.busday_offset(_FIRST_DAY, np.arange(t))),
     )
-    rating = pd.Categorical.from_codes(group, pd.Index(_RATINGS), ordered=True)
-    panel = panel.assign(rating=pd.Series(rating, panel.entities))
     description = "Simulated credit spreads, after Bada and Kneip (2010)"
     return panel.with_attrs(description=description, simulated=True), {"bid_ask": slope}
 

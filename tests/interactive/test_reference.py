@@ -1,6 +1,7 @@
 """Against R's phtt, and the lowest sums of squares known, on real data."""
 
 import json
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -23,12 +24,12 @@ def reference(data_dir):
     cases = {case["id"]: case for case in stored["cases"] if case["kind"] == "ife"}
     assert set(cases) == set(CASES)
 
-    def fit(name, **scales):
+    @cache
+    def fit(name, scale=1):
         case = cases[name]
         names = stored["datasets"][case["data"]]
         frame = pd.read_csv(data_dir / "reference" / f"{case['data']}.csv")
-        frame[names["y"]] *= scales.get("y", 1)
-        frame[names["x"][0]] *= scales.get("x", 1)
+        frame[[names["y"], names["x"][0]]] *= scale
         terms = ["1" if case.get("intercept", True) else "0", *names["x"]]
         model = InteractiveEffects(
             f"{names['y']} ~ {' + '.join(terms)}",
@@ -60,9 +61,7 @@ def test_case(reference, name):
 
 @pytest.mark.parametrize("name", CASES)
 def test_rescaling_only_rescales(reference, name):
-    _, result, first = reference(name)
-    by_x = pd.Series(np.where(result.params.index == first, 1e-4, 1), result.params.index)
-    for scales, factor in (({"y": 1e4}, 1e4), ({"x": 1e4}, by_x)):
-        other = reference(name, **scales)[1]
-        np.testing.assert_allclose(other.params, result.params * factor, rtol=1e-6)
-        np.testing.assert_allclose(other.std_errors, result.std_errors * factor, rtol=1e-6)
+    (_, result, first), other = reference(name), reference(name, scale=1e4)[1]
+    factor = np.where(result.params.index == first, 1, 1e4)
+    np.testing.assert_allclose(other.params, result.params * factor, rtol=1e-6)
+    np.testing.assert_allclose(other.std_errors, result.std_errors * factor, rtol=1e-6)

@@ -1,0 +1,57 @@
+"""The interactive plugin against the paper's iteration, and as the panel grows."""
+
+from functools import partial
+
+import pytest
+
+from econfactor_interactive import PanelCointegration, simulate
+from tests.benchmarks.measure import best_time, peak_memory, report
+from tests.interactive.paper_iteration import entirely_updated, group_filtered
+
+DEFAULT = PanelCointegration("spread ~ bid_ask", groups="rating")
+UNCORRECTED = DEFAULT.clone(correction="none")
+
+
+def draw(seed=0, **size):
+    return simulate.credit_spreads(seed, endogeneity=0.4, serial_correlation=0.4, **size)[0]
+
+
+def by_the_paper(panel):
+    groups = panel["rating"].values
+    y, x = (group_filtered(panel[name].values, groups) for name in ("spread", "bid_ask"))
+    return entirely_updated(y, x, tolerance=1e-10)
+
+
+def test_against_the_papers_iteration():
+    """Its steps vary widely in number, so four draws are timed. It stops short of our accuracy."""
+    ours, theirs, steps = [], [], []
+    for panel in map(draw, range(4)):
+        seconds, result = best_time(partial(UNCORRECTED.fit, panel), 3)
+        their_seconds, (slope, d, count) = best_time(partial(by_the_paper, panel), 1)
+        assert (result.params.item(), result.n_factors) == (pytest.approx(slope, abs=1e-7), d)
+        ours, theirs, steps = [*ours, seconds], [*theirs, their_seconds], [*steps, count]
+    slowest = min(b / a for a, b in zip(ours, theirs, strict=True))
+    detail = (
+        f"{sum(ours) / 4:.3f} s against {sum(theirs) / 4:.2f} s and {min(steps)} to {max(steps)} "
+        f"steps; {slowest:.1f} times on the least favourable draw"
+    )
+    name = "PanelCointegration, uncorrected, N=115, T=397: speed-up on the paper's iteration"
+    report(name, sum(theirs) / sum(ours), at_least=10, detail=detail)
+
+
+@pytest.mark.parametrize("model", [UNCORRECTED, DEFAULT], ids=lambda model: model.correction)
+def test_memory(model):
+    panel = draw(n_entities=10_000, n_periods=250)
+    size = panel["spread"].nbytes + panel["bid_ask"].nbytes
+    peak = peak_memory(partial(model.fit, panel))
+    name = f"PanelCointegration, {model.correction}, N=10,000, T=250: peak memory over input"
+    report(name, peak / size, at_most=6, detail=f"{peak / 1e6:.0f} MB for {size / 1e6:.0f} MB")
+
+
+@pytest.mark.parametrize(("n", "t"), [(1150, 397), (115, 3970)])
+def test_growth(n, t):
+    usual = best_time(partial(DEFAULT.fit, draw()), 3)[0]
+    seconds, result = best_time(partial(DEFAULT.fit, draw(n_entities=n, n_periods=t)), 2)
+    assert result.params.item() == pytest.approx(0.1, abs=0.002)
+    name = f"PanelCointegration, default, N={n:,}, T={t:,}: time over that at N=115, T=397"
+    report(name, seconds / usual, detail=f"{seconds:.2f} s against {usual:.3f} s")
