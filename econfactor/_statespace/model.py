@@ -140,14 +140,14 @@ class StateSpaceModel(Model):
         return Likelihood(self.system, space, sample, states, **options)
 
     def _fixed_point(self, sample: Sample, params: Values) -> Point:
-        """Parameters of series that the sample lacks are passed over."""
-        space = ParameterSpace(self.parameters(sample))
-        known = {str(name): value for name, value in params.items() if space.knows(str(name))}
-        space.coordinates(space.read(known, "params"), "The model")
-        return Point(self._likelihood(sample, known), np.zeros(0))
+        space = ParameterSpace(self.parameters(sample), self.fixed)
+        given = space.read(params, "params")
+        vector = np.where(np.isnan(given), space.fixed, given)
+        space.coordinates(vector, "params")
+        return Point(self._likelihood(sample, pd.Series(vector, space.terms)), np.zeros(0))
 
     def filter(self, panel: PanelLike, params: Values) -> Any:
-        """The result of filtering a panel at given parameters, without estimating anything."""
+        """The result of filtering a panel at `params` and `fixed`, without estimating anything."""
         estimate = filtered_estimate(self._fixed_point(self.sample(panel), params))
         return self.result_class(estimate, self.clone(), _panel=as_panel(panel))
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from econfactor._data.layout import plain_column
 from econfactor._data.panel import Panel, as_panel
-from econfactor._errors import DataError, check_count, label_text
+from econfactor._errors import DataError, check_count, label_text, listing
 from econfactor._inference.base import critical_value
 from econfactor._model.base import PanelLike
 from econfactor._numerics.arrays import Array
@@ -47,14 +47,18 @@ class StateSpaceResult(Result):
         )
 
     def apply(self, panel: PanelLike) -> Self:
-        """Filter other data, such as a longer sample, at these parameters."""
+        """Filter other data, such as a longer sample or fewer series, at these parameters."""
         panel = as_panel(panel)
         if self.dt is None and len(panel.times) > 2 and panel.frequency != self.rows.frequency:
             raise DataError(
                 f"The model steps one {self.rows.frequency} period at a time, but these data are "
                 f"{panel.frequency}."
             )
-        return self.model.filter(panel, self.params)
+        model = self.model.clone(**({"fixed": None} if "fixed" in self.settings else {}))
+        terms = [term for p in model.parameters(model.sample(panel)) for term in p.terms]
+        if new := [term for term in terms if term not in self.params]:
+            raise DataError(f"These data need {listing(new)}, which the fit did not estimate.")
+        return model.filter(panel, self.params[terms])
 
     def _at_last_date(self) -> Matrices:
         """The system for one period, started from the last filtered state."""
@@ -141,6 +145,10 @@ class StateSpaceResult(Result):
             frame = frame.assign(unit=pd.Series(self.units))
         notes = [f"Fixed: {', '.join(fixed)}."] if 0 < len(fixed) < len(frame) else []
         return [Table(frame, formats=table.formats, notes=notes)]
+
+    @property
+    def plot_kinds(self) -> list[str]:
+        return sorted(super().plot_kinds, key=lambda kind: kind != "factors")
 
     def draw_factors(
         self, figure: plots.Figure, smoothed: bool = False, level: float = 0.95

@@ -94,6 +94,15 @@ def test_a_mask_may_be_a_matrix_or_labelled_in_any_order(drawn, fit):
         assert AFNS(mask).filter(drawn[0], fit.params).loglik == pytest.approx(fit.loglik, 1e-13)
 
 
+def test_no_parameter_is_ignored_or_invented(drawn, fit):
+    with pytest.raises(ef.SpecificationError, match="which is no parameter"):
+        AFNS("diagonal").filter(drawn[0], fit.params)
+    fewer = fit.apply(drawn[0].sel(entity=["3M", "2Y", "10Y"]))
+    assert fewer.params.equals(fit.params[fewer.params.index])
+    with pytest.raises(ef.DataError, match=r"need 'noise\[6M\]'"):
+        fewer.apply(drawn[0])
+
+
 def test_a_zero_on_the_diagonal_gives_a_random_walk(drawn, fit):
     result = AFNS(np.diag([0, 1, 1])).warm_start(fit).fit(drawn[0])
     assert result.converged and result.n_starts == 1 and result.transition[0, 0] == 1
@@ -219,8 +228,8 @@ def test_bad_settings_are_named(drawn, settings, message):
 
 
 def test_curves_without_noise_are_reported_not_fitted():
-    panel, _ = treasury_curves(0, n_dates=60, noise=[0, 0, 0, *[1e-3] * 5])
-    factors = AFNS("slope").filter(panel, treasury_curves(0, n_dates=60)[1]).factors
+    panel, truth = treasury_curves(0, n_dates=60)
+    factors = AFNS("slope").filter(panel, truth).factors
     exact = factors.to_pandas() @ _formulas.yield_loadings(0.6, MATURITIES).T
     with pytest.warns(ef.ConvergenceWarning, match="fits the data exactly"):
         DynamicNelsonSiegel().fit(as_curves(exact.set_axis(panel.entities, axis=1)))
