@@ -25,7 +25,7 @@ def frame(data_dir):
 @pytest.fixture(scope="module")
 def ours(frame):
     panel = curves(frame)
-    return best_time(lambda: MODEL.fit(panel), 4)
+    return best_time(lambda: MODEL.fit(panel), 3)
 
 
 @pytest.fixture(scope="module")
