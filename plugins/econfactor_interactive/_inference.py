@@ -108,9 +108,13 @@ def stop_reason(sample: Sample, solution: Solution) -> str:
     if solution.ran_off:
         return f"The slope on '{term}' runs off to infinity, as a factor cancels it. Remove it."
     reason = f"The sum of squares was still falling after {solution.iterations} iterations."
-    if sample.design.rows.is_balanced:
+    if (observed := sample.regression.observed) is None:
         return reason
+    unseen = np.abs(solution.common * (1 - observed)).max(axis=1)
+    if unseen.max() > 10 * np.abs(sample.regression.y).max():
+        entity = listing([sample.design.rows.entities[unseen.argmax()]])
+        reason += f" The fitted values in the missing cells of {entity} are running off."
     return (
-        f"{reason} With many missing cells it may have no minimum: use fewer factors, or keep "
-        "the entities with longer histories."
+        f"{reason} With many missing cells it may have no minimum, above all if there are "
+        "outliers: trim those, use fewer factors, or keep the entities with longer histories."
     )

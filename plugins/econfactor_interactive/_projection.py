@@ -140,9 +140,9 @@ def conjugate_gradients(
             break
         pushed = apply(direction)
         curvature = float(np.vdot(direction, pushed))
-        room = step_direction**2 + direction_direction * (radius**2 - step_step)
+        room = step_direction**2 + direction_direction * max(radius**2 - step_step, 0)
         to_edge = (np.sqrt(room) - step_direction) / direction_direction
-        if curvature <= size / to_edge:
+        if curvature <= 0 or curvature * to_edge <= size:
             if np.isinf(radius):
                 break
             gain += to_edge * (2 * size - to_edge * curvature)

@@ -155,7 +155,7 @@ def _minimise(problem: Regression, point: _Point, tolerance: float, limit: int) 
         elif ratio > 0.7 and not move.is_inside:
             radius *= 3
         is_last = move.is_inside and move.gain <= tolerance * point.ssr + problem.rounding
-        if is_last or problem.has_run_off(point.slopes):
+        if is_last or radius**2 <= 1e-24 * point.ssr or problem.has_run_off(point.slopes):
             return replace(trial if ratio > 0 else point, iterations=iteration, converged=is_last)
         if ratio > 0:
             progress, point, model = move.gain / point.ssr, trial, _Quadratic(problem, trial)
