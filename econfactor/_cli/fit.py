@@ -24,8 +24,8 @@ _PANEL, _CURVES = (
     for reader in (read_panel, read_curves)
 )
 _SAMPLE = {
-    "start": "The first date to use.",
-    "end": "The last date to use.",
+    "since": "The first date to use.",
+    "until": "The last date to use.",
     "where": 'A condition on the rows, such as "volume > 0".',
 }
 _REMARKS = {
@@ -217,14 +217,18 @@ def _outcome(model: Any) -> str:
 
 
 def _sample(
-    panel: Panel, start: str | None = None, end: str | None = None, where: str | None = None
+    panel: Panel, since: str | None = None, until: str | None = None, where: str | None = None
 ) -> Panel:
     if where is not None:
         panel = panel.where(where)
-    if start is None and end is None:
+    if since is None and until is None:
         return panel
     hint = float | None if panel.times.dtype.kind in "if" else str | None
-    return panel.sel(time=slice(*(parse_value(edge or "none", hint) for edge in (start, end))))
+    try:
+        edges = [parse_value(edge or "none", hint) for edge in (since, until)]
+    except SpecificationError as error:
+        raise SpecificationError(f"The periods are numbers, so since= and until= {error}") from None
+    return panel.sel(time=slice(*edges))
 
 
 def _fits_curves(model: Any) -> bool:

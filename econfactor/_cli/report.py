@@ -15,7 +15,7 @@ from econfactor._version import __version__
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2128; background: #fff;
-       max-width: 56rem; margin: 2rem auto; padding: 0 1rem }
+       max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
 h1 { font-size: 1.6rem } h3 { font-size: 1.3rem; margin: .3rem 0 .6rem }
 nav { columns: 14rem } nav a { display: block; color: #1f5fa8; text-decoration: none }
 section { border-top: 1px solid #d0d7de; margin-top: 2rem; padding-top: 1rem; overflow-x: auto }

@@ -94,8 +94,8 @@ def spelling(hint: Any) -> str:
 
 def parse_value(text: str, hint: Any) -> Any:
     """The value of the first kind that the annotation allows and that the text fits."""
-    allowed, text = kinds(hint), text.strip()
-    if "none" in allowed and text.lower() == "none":
+    allowed, text = kinds(hint), text.strip() or text
+    if ("none" in allowed or hint is Any) and text.lower() == "none":
         return None
     for kind in ("inference", "model"):
         if kind in allowed:
@@ -169,8 +169,8 @@ def _pairs(text: str, separators: str = "=:", first: str | None = None) -> dict[
     key = first
     for item in _split(text):
         parts = _split(item, separators)
-        if len(parts) == 2 and (first is None or re.fullmatch(r"[\w-]+", parts[0])):
-            key, item = parts
+        if len(parts) > 1 and (first is None or re.fullmatch(r"[\w-]+", parts[0])):
+            key, item = parts[0], item.removeprefix(parts[0]).lstrip()[1:]
             if key in pairs:
                 raise SpecificationError(f"'{key}' is given twice.")
         elif key is None:

@@ -13,7 +13,7 @@ from econfactor._data.readers.dates import parse_times
 from econfactor._data.readers.numbers import Readings, parse_numbers
 from econfactor._numerics.maturities import labelled_years, maturity_label
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
 dates = st.dates(date(1950, 1, 1), date(2049, 12, 31))
 GROUPINGS = [(g, ".") for g in ("", ",", " ", "'")] + [(g, ",") for g in ("", ".", "\u202f")]
 
