@@ -121,3 +121,14 @@ def persistence_caution(estimate: Estimate) -> list[str]:
         "show its long run: the intervals of theta and kappa are too narrow. Use a longer sample, "
         "or set theta from outside evidence with fixed=."
     ]
+
+
+def speed_caution(estimate: Estimate) -> list[str]:
+    """A note if some mix of the factors reverts too fast for the data to see it move."""
+    if np.abs(np.linalg.eigvals(estimate.arrays["transition"][1])).min() > 0.01:
+        return []
+    return [
+        "One mix of the factors reverts fully within a period, so the data do not show its "
+        "volatility, and the factors and term premia may have no economic meaning. Use "
+        "mean_reversion='diagonal', or warm_start from that fit for the maximum nearest to it."
+    ]

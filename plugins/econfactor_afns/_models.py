@@ -29,7 +29,7 @@ from econfactor.api import (
     suggestion,
 )
 from econfactor_afns import _starts, _two_step
-from econfactor_afns._dynamics import Dynamics, persistence_caution, read_mask
+from econfactor_afns._dynamics import Dynamics, persistence_caution, read_mask, speed_caution
 from econfactor_afns._formulas import FACTORS, yield_adjustment, yield_loadings
 from econfactor_afns._result import CurveResult
 
@@ -118,13 +118,19 @@ class _NelsonSiegel(StateSpaceModel):
         yields = _starts.fill_holes(sample.values, maturities)
         grid = np.array([given["lambda"]]) if "lambda" in given else _starts.decay_grid(maturities)
         decay = given.get("lambda") or _starts.least_squares_decay(yields, maturities)
-        yield self._start(sample, yields, decay, np.arange(len(maturities)))
+        plain = self._start(sample, yields, decay, np.arange(len(maturities)))
+        yield plain
         counts = np.isfinite(sample.values).sum(axis=0)
         ranked = _starts.rank_anchors(
             yields, counts, sample.years, maturities, grid, self.is_arbitrage_free
         )
         for _, anchors, decay in islice(ranked, _N_ANCHORS):
             yield self._start(sample, yields, decay, anchors)
+        # A factor that follows the others can revert so fast that its volatility shows only in the
+        # adjustment term, which is then free to absorb the mean errors: another kind of maximum.
+        follows = (self._dynamics().mask & ~np.eye(3, dtype=bool)).any(axis=1)
+        for factor in np.eye(3)[follows & self.is_arbitrage_free]:
+            yield {**plain, "sigma": plain["sigma"] * 10**factor}
 
     def _start(self, sample: Sample, yields: Array, decay: float, anchors: Array) -> dict[str, Any]:
         """The parameters that go with factors read off the `anchors`."""
@@ -140,7 +146,7 @@ class _NelsonSiegel(StateSpaceModel):
         return {**start, "lambda": decay, "theta": paths.mean(axis=0), "noise": noise}
 
     def cautions(self, estimate: Estimate) -> list[str]:
-        return persistence_caution(estimate)
+        return [*speed_caution(estimate), *persistence_caution(estimate)]
 
     @classmethod
     def example(cls) -> tuple[Model, Panel]:

@@ -66,3 +66,11 @@ def test_a_maximum_on_the_edge_of_stationarity_is_reached_and_noted(data_dir):
     result = ef.models.AFNS("slope").fit(curves(gsw_frame(data_dir, "1990", "2017-12-31", "ME")))
     assert result.converged and 0 < result.params["kappa[level,level]"] < 1e-5
     assert "kappa[level,level]" in result.on_bound and "unit root" in " ".join(result.notes)
+
+
+def test_a_degenerate_maximum_is_found_and_noted(data_dir):
+    panel, model = fama_bliss(data_dir), ef.models.AFNS("full")
+    result = model.fit(panel)
+    assert result.loglik > 18234.5 and "reverts fully within a period" in " ".join(result.notes)
+    nearby = model.warm_start(ef.models.AFNS().fit(panel)).fit(panel)
+    assert nearby.params["sigma[slope]"] < 0.02 and "reverts fully" not in " ".join(nearby.notes)
