@@ -114,6 +114,22 @@ def _html_grid(grid: Grid) -> str:
     return _joined(["<table>", caption, header, *body, "</table>", *notes], "\n")
 
 
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+_MATH = {
+    **{
+        unicodedata.lookup(
+            f"GREEK {'SMALL' if name.islower() else 'CAPITAL'} LETTER {name.replace('mbd', 'md')}"
+        ): name
+        for name in _GREEK.split()
+    },
+    **{"√": "surd", "≤": "leq", "≥": "geq", "≠": "neq", "≈": "approx", "∞": "infty"},
+}
+# The characters that fit across a page at each size, and the rows that fit down it.
+_LATEX_SIZES = {75: "", 90: r"\small", 105: r"\footnotesize"}
+_LATEX_ROWS = 30
 _LATEX = str.maketrans(
     {
         **{char: "\\" + char for char in "&%$#_{}"},
@@ -125,6 +141,7 @@ _LATEX = str.maketrans(
         "|": r"\textbar{}",
         "`": r"\textasciigrave{}",
         "\u2212": "$-$",
+        **{char: rf"\ensuremath{{\{name}}}" for char, name in _MATH.items()},
     }
 )
 
@@ -154,17 +171,25 @@ def _latex_grid(grid: Grid) -> str:
     def row(cells: list[str]) -> str:
         return " & ".join(map(escape_latex, cells)) + r" \\"
 
-    lines = list(map(row, grid.body))
-    columns = r"lp{0.7\linewidth}"
-    if grid.header:
-        columns = "".join("l" if left else "r" for left in grid.left_aligned)
-        lines = [r"\hline", row(grid.header), r"\hline", *lines, r"\hline"]
-    if grid.footer:
-        lines += [*map(row, grid.footer), r"\hline"]
-    title = [escape_latex(grid.title) + r"\\*[2pt]"] if grid.title else []
-    table = [rf"\begin{{tabular}}{{{columns}}}", *lines, r"\end{tabular}"]
-    lines = [r"\begin{center}", *title, *table, r"\end{center}", *map(_latex_note, grid.notes)]
-    return "\n".join(lines)
+    columns = "".join("l" if left else "r" for left in grid.left_aligned)
+    rule = [r"\hline"] if grid.header else []
+    head = [*rule, row(grid.header), *rule] if grid.header else []
+    foot = [*map(row, grid.footer), *rule] if grid.footer else []
+    rows = filter(None, [grid.header, *grid.body, *grid.footer])
+    width = sum(2 + max(map(_width, column)) for column in zip(*rows, strict=True))
+    size = next((size for most, size in _LATEX_SIZES.items() if width <= most), r"\scriptsize")
+    if not grid.header:
+        columns, size = r"lp{0.7\linewidth}", ""
+    lines = []
+    for start in range(0, max(len(grid.body), 1), _LATEX_ROWS):  # A tabular cannot span pages.
+        title = f"{grid.title} (continued)".strip() if start else grid.title
+        lines += [r"\begin{center}", *([escape_latex(title) + r"\\*[2pt]"] if title else [])]
+        # The box keeps a table that is still too wide centred, reaching into both margins.
+        lines += [rf"\makebox[\linewidth]{{{size}\begin{{tabular}}{{{columns}}}", *head]
+        lines += [*map(row, grid.body[start : start + _LATEX_ROWS]), *rule]
+        lines += foot if start + _LATEX_ROWS >= len(grid.body) else []
+        lines += [r"\end{tabular}}", r"\end{center}"]
+    return "\n".join([*lines, *map(_latex_note, grid.notes)])
 
 
 _MARKDOWN = str.maketrans(
