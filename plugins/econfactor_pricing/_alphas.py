@@ -70,6 +70,13 @@ class TimeSeriesFit:
         alphas = self.coefficients[0] / self._lengths * np.sqrt(len(self.returns))
         return bool(np.linalg.norm(alphas - basis @ (basis.T @ alphas)) > 100 * _NIL)
 
+    @property
+    def is_autocorrelated(self) -> bool:
+        """Whether the residuals' mean first autocorrelation is positive beyond doubt."""
+        whitened = self.residuals @ self.testable
+        mean = np.sum(whitened[1:] * whitened[:-1]) / whitened.shape[1]
+        return bool(mean > 3 / np.sqrt(whitened.size))
+
     def grs(self) -> tuple[float, int, int]:
         """Gibbons, Ross and Shanken's F statistic, and its degrees of freedom."""
         alphas, weights = self.coefficients[0] @ self.testable, self.projector[:, 0]

@@ -7,8 +7,8 @@ from econfactor.api import Array, group_means, group_sums
 
 # Bandwidths to try, as shares of the distance between a period's trimming percentiles.
 CANDIDATES = np.geomspace(0.02, 2, 17)
-_NODES_PER_BANDWIDTH = 10
-_REACH = 7  # Bandwidths beyond which the kernel counts for nothing.
+_NODES_PER_BANDWIDTH = 6
+_REACH = 6  # Bandwidths beyond which the kernel counts for nothing.
 
 
 def period_quantiles(x: Array, time: Array, shares: list[float]) -> Array:
@@ -23,26 +23,30 @@ def cross_validation(u: Array, y: Array, time: Array, bandwidth: float) -> Array
     number, not quadratic. A bandwidth that leaves some row without a neighbour scores infinity.
     """
     n_periods, step = int(time.max()) + 1, bandwidth / _NODES_PER_BANDWIDTH
-    n_nodes = int((1 + 2 * _REACH * bandwidth) / step) + 3
+    n_nodes = int((1 + 2 * _REACH * bandwidth) / step + 0.5) + 3
     near = np.abs(u - 0.5) <= 0.5 + _REACH * bandwidth
     u, y, time = u[near], y[near], time[near]
     place = (u + _REACH * bandwidth) / step + 0.5
     node = place.astype(np.intp)
     upper = place - node
     lower, cell = 1 - upper, time * n_nodes + node
-    gaps = np.subtract.outer(np.arange(n_nodes), np.arange(n_nodes)) / _NODES_PER_BANDWIDTH
-    kernel = np.exp(-0.5 * np.minimum(gaps**2, 200))
-    own = 1 - 2 * lower * upper * (1 - kernel[0, 1])
+    inner = (u >= 0) & (u <= 1)
+    lower_in, upper_in, first = lower[inner], upper[inner], _REACH * _NODES_PER_BANDWIDTH
+    targets = np.arange(first, n_nodes - first)  # The nodes next to the inner rows.
+    cell_in = time[inner] * len(targets) + node[inner] - first
+    decay = np.exp(-0.5 * np.minimum((np.arange(n_nodes) / _NODES_PER_BANDWIDTH) ** 2, 200))
+    kernel = decay[np.abs(np.subtract.outer(np.arange(n_nodes), targets))]
+    own = 1 - 2 * lower_in * upper_in * (1 - decay[1])
 
-    def over_others(values: Array | float) -> Array:
+    def over_others(values: Array) -> Array:
         mesh = np.bincount(cell, lower * values, n_periods * n_nodes)
-        mesh += np.bincount(cell + 1, upper * values, n_periods * n_nodes)
+        mesh[1:] += np.bincount(cell, upper * values, n_periods * n_nodes)[:-1]
         sums = (mesh.reshape(n_periods, -1) @ kernel).ravel()
-        return lower * sums[cell] + upper * sums[cell + 1] - own * values
+        return lower_in * sums[cell_in] + upper_in * sums[cell_in + 1] - own * values[inner]
 
-    mass = over_others(1.0)
-    errors = np.where(mass > 1e-8, y - over_others(y) / np.maximum(mass, 1e-8), np.inf)
-    return group_sums(np.where((u >= 0) & (u <= 1), errors**2, 0), time, n_periods)
+    mass = over_others(np.ones(len(y)))
+    errors = np.where(mass > 1e-6, y[inner] - over_others(y) / np.maximum(mass, 1e-6), np.inf)
+    return group_sums(errors**2, time[inner], n_periods)
 
 
 def choose_bandwidths(x: Array, y: Array, time: Array, low: Array, high: Array) -> Array:

@@ -43,7 +43,7 @@ class TimeSeriesResult(DerivedResult):
 
     @cached_property
     def _fit(self) -> TimeSeriesFit:
-        returns = (self["fitted"] + self["residuals"]).values.T
+        returns = self.rows.wide(self.array("fitted") + self.array("residuals")).T
         return TimeSeriesFit(returns, self.array("factors"))
 
     @property
@@ -61,6 +61,12 @@ class TimeSeriesResult(DerivedResult):
         if not (self.settings["joint_tests"] and self._fit.testable.size):
             return {}
         grs = Test.f(*self._fit.grs(), name="GRS", null=_NULL + " (i.i.d. normal errors)")
+        if self._fit.is_autocorrelated:
+            grs = with_note(
+                grs,
+                "The residuals are autocorrelated, so GRS rejects true models too often. Prefer "
+                "the test of the alphas under EqualWeightedCosine().",
+            )
         return {"alphas": self._alpha_test(self._fit), "grs": grs}
 
     def _alpha_test(self, fit: TimeSeriesFit) -> Test:

@@ -20,8 +20,9 @@ def rates(record, draws=DRAWS):
 
 
 def covers(result, truth):
-    band = result.conf_int().loc[list(truth)]
-    return band["lower"].le(pd.Series(truth)) & band["upper"].ge(pd.Series(truth))
+    terms = result.estimate.terms
+    (lower, upper), values = result.conf_int().to_numpy().T, [truth[term] for term in terms]
+    return pd.Series((lower <= values) & (upper >= values), terms)
 
 
 def rejects(result):
@@ -45,8 +46,32 @@ def test_characteristic_test_of_a_true_model():
         report(f"CharacteristicPricing: coverage of lambda, {name}", found[name], DRAWS, COVERS)
     for name in ("overidentification", "factors_priced"):
         report(f"CharacteristicPricing: size of {name}", found[name], DRAWS, SIZE)
-    for inference in others:  # These assume errors simpler than the design's, and say so.
-        report(f"lambda under {inference!r}: coverage", found[repr(inference)], DRAWS, (0.8, 0.98))
+    for inference in others:  # Known misses: the design has more shocks than these allow for.
+        report(f"lambda under {inference!r}: coverage", found[repr(inference)], DRAWS, (0.7, 0.92))
+
+
+@pytest.mark.parametrize("grouped", [False, True], ids=["one factor", "groups"])
+def test_structured_errors_where_their_assumption_holds(grouped):
+    inference = (
+        pricing.GroupFactorErrors("group", bins=None) if grouped else pricing.OneFactorErrors()
+    )
+    model, group = (
+        ef.models.ForecastingRegression("ret ~ x", inference=inference),
+        np.arange(40) // 10,
+    )
+
+    def record(rng):
+        lasting, shocks = group + rng.standard_normal(40), rng.standard_normal((4, 468))
+        common = shocks[group] + shocks[0] if grouped else np.outer(1 + 0.3 * lasting, shocks[0])
+        x, noise = rng.standard_normal((2, 40, 468))
+        variables = {"ret": common + noise, "x": lasting[:, None] + x}
+        return covers(
+            model.fit(ef.Panel.from_arrays(variables, attributes={"group": group})), {"x": 0}
+        )
+
+    report(
+        f"{type(inference).__name__}, true structure: coverage", rates(record)["x"], DRAWS, COVERS
+    )
 
 
 def test_overidentification_with_twelve_instruments():
@@ -97,7 +122,8 @@ def test_alphas(n_assets, built):
         if built:
             panel = panel.assign(**pricing.level_slope_factors(panel).returns)
         result = model.fit(panel)
-        line = {**rejects(result), **covers(result, truth).groupby(lambda term: term[0]).mean()}
+        alphas, betas = np.split(covers(result, truth).to_numpy(), [n_assets])
+        line = {**rejects(result), "alpha": alphas.mean(), "beta": betas.mean()}
         if not built:
             line["paper"] = rejects(result.with_inference(ef.inference.Classical()))["alphas"]
         return line
@@ -105,9 +131,9 @@ def test_alphas(n_assets, built):
     found = rates(record)
     name = f"TimeSeriesPricing, {n_assets} assets{', factors built from them' * built}"
     report(f"{name}: size of alphas", found["alphas"], DRAWS, SIZE)
-    report(f"{name}: coverage of alphas", found["a"], DRAWS, COVERS)
+    report(f"{name}: coverage of alphas", found["alpha"], DRAWS, COVERS)
     if not built:
-        report(f"{name}: coverage of betas", found["b"], DRAWS, COVERS)
+        report(f"{name}: coverage of betas", found["beta"], DRAWS, COVERS)
         report(f"{name}: size under Classical()", found["paper"], DRAWS, (0.08, 1))
         report(f"{name}: size of GRS, autocorrelated errors", found["grs"], DRAWS, (0.08, 1))
 

@@ -89,6 +89,11 @@ def test_the_default_test_is_hotellings_on_twice_as_many_cosines(panel, result):
     assert result.tests["alphas"].df == (10, 11)
 
 
+def test_grs_warns_of_autocorrelation(result):
+    assert "autocorrelated" in result.tests["grs"].notes[0]
+    assert not MODEL.fit(simulate.portfolios(2, autocorrelation=0)[0]).notes
+
+
 def test_fit_statistics(panel, result):
     returns, factors = tables(panel)
     fitted = factors @ result.loadings.values.T
@@ -107,7 +112,7 @@ def test_factors_built_from_the_assets_cost_two_restrictions(panel):
     for name in ("alphas", "grs"):
         assert whole.tests[name].df == eight.tests[name].df
         assert whole.tests[name].statistic == pytest.approx(eight.tests[name].statistic)
-    assert len(whole.notes) == 1 and "rank 8" in whole.notes[0]
+    assert "rank 8" in whole.notes[0] and "not demeaned" not in str(whole.notes)
     assert "not demeaned" in MODEL.fit(panel.assign(**(factors - factors.mean()))).notes[1]
 
 
