@@ -65,6 +65,8 @@ SAME = {
     "title": "Spreads, monthly\nDate,2024-05-01\nRows,9\n\n" + TEXT,
     "units": f"{HEADER}\n,,percent,EUR,\n{BODY}",
     "notes": TEXT + "\nSource: our desk, 2024\nTotal,,17.9,,\nRevised in May, twice, a, b, c, d\n",
+    "multipliers": f"{HEADER}\n,Multiplier,1,1,\n{BODY}",
+    "stamp": TEXT + "\nDownloaded:,2024-05-31\n",
     "dated note": TEXT + "Last updated,2024-05-31\n",
     "empty rows and columns": "\n" + "".join(f",{line},\n,,,\n \n" for line in TEXT.splitlines()),
     "spaces": TEXT.replace(",", " ,  "),
@@ -249,6 +251,18 @@ def test_no_row_of_a_wide_file_passes_for_metadata(write, row, cell):
     text = "when,a,b\n" + "".join(f"{date},1.{j},2.5\n" for j, date in enumerate(dates))
     with pytest.raises(ef.DataError, match=f"Row {row + 2}, column 'when'"):
         ef.read_panel(write(text))
+
+
+def test_dates_in_words_are_not_taken_for_notes(write):
+    days = pd.date_range("2020-01-01", periods=250)
+    path = write("when;x\n" + "".join(f"{day:%A %d %B %Y};1,5\n" for day in days))
+    assert ef.read_panel(path, time="when", date_format="%A %d %B %Y").times.equals(days)
+
+
+def test_nested_parquet_columns_are_named(tmp_path):
+    FRAME.assign(calls=[[1, 2]] * 9).to_parquet(path := tmp_path / "data.parquet")
+    with pytest.raises(ef.DataError, match="'calls' holds lists"):
+        ef.read_panel(path, "bond")
 
 
 def test_a_file_without_a_header_is_refused(write):

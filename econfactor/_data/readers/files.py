@@ -187,6 +187,8 @@ def _parquet(data: bytes, limit: int) -> pd.DataFrame:
     facts = file.metadata
     stored = sum(facts.row_group(j).total_byte_size for j in range(facts.num_row_groups))
     _check_size(max(stored, 8 * facts.num_rows * facts.num_columns), limit)
+    if nested := [field.name for field in file.schema_arrow if field.type.num_fields]:
+        raise DataError(f"The column {listing(nested)} holds lists or records, not single values.")
     return file.read().to_pandas()
 
 

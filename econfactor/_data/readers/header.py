@@ -19,9 +19,10 @@ TIME_NAMES = (
 )
 _NOTE = re.compile(
     r"(sources?|notes?|quelle|(last )?updated?|(grand )?totals?|sum|mean|average|median|count"
-    r"|observations)\b|[#*]",
+    r"|observations|std|min|max)\b|[#*]|.*:$",
     re.IGNORECASE,
 )
+_ABOUT_COLUMNS = re.compile(r"(units?|multiplier|decimals|scale|maturity|tenor)\b", re.IGNORECASE)
 _PROSE = re.compile(r"[^\W\d]{2}\S* .*[^\W\d]{2}")
 Grid = Sequence[Sequence[Cell]]
 
@@ -65,11 +66,13 @@ def find_notes(foot: Sequence[Sequence[Any]], header: Header) -> list[str]:
         says_so = bool(_NOTE.match(as_text(first)))
         if is_time(row[header.key or 0]):  # A note may cite a date, and a bond be called Total.
             is_bare = is_short and header.key != 0 and sum(map(is_number, rest)) <= 1
-            return is_prose and is_bare and (says_so or len(rest) == 1)
+            is_worded = is_prose or as_text(first).endswith(":")
+            return is_worded and is_bare and (says_so or len(rest) == 1)
         is_remark = is_prose and (is_short or (header.key == 0 and len(rest) == 1))
         return says_so or is_remark or not any(map(is_number, rest))
 
-    return [_row_text(row) for row in takewhile(is_note, reversed(rows))][::-1]
+    notes = [_row_text(row) for row in takewhile(is_note, reversed(rows))][::-1]
+    return notes if len(notes) < len(rows) else []  # Else they are data, with unusual dates.
 
 
 def _row_text(cells: Sequence[Cell]) -> str:
@@ -130,6 +133,7 @@ def _is_metadata(rows: Grid, key: int) -> bool:
     """Whether rows under the header describe the columns, and are not data with a bad date."""
     rows = [row for row in rows if _filled(row)]
     numeric = [row for row in rows if any(map(is_number, row))]
+    numeric = [row for row in numeric if not _ABOUT_COLUMNS.match(as_text(row[key]))]
     labelled = all(re.fullmatch(r"\D+", as_text(row[key])) for row in numeric)
     dated = any(is_date(row[key]) for row in rows)
     return labelled and not dated and (not numeric or 2 * len(numeric) < len(rows))

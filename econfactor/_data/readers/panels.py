@@ -174,7 +174,10 @@ def _long(
         labels.categories, times, periods, frequency, labels.codes.astype(np.int32), time_codes
     )
     rows, order = _in_order(rows, table.cells.index)
-    values = table.values(others)
+    try:
+        values = table.values(others)
+    except DataError as error:
+        raise DataError(f"{error} A column of labels can be named as text=.") from None
     found = in_threads(lambda v: narrowest(_column(v, order), rows), [*values.values()], len(rows))
     columns = {names[name]: column for name, column in zip(values, found, strict=True)}
     attrs = {"entity_name": names[entity], "time_name": names[time]}

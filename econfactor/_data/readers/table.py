@@ -153,7 +153,8 @@ class Table:
         first = next(iter(heads), None)
         if first is None or is_time(first):
             return None
-        return first if all(re.fullmatch(r"\d{4,8}", as_text(c)) for c in heads[first]) else None
+        years = sum(bool(re.fullmatch(r"\d{4,8}", as_text(cell))) for cell in heads[first])
+        return first if 2 * years > len(heads[first]) else None
 
     @contextmanager
     def _blaming(self, name: str) -> Iterator[None]:
