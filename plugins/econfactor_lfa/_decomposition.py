@@ -43,7 +43,7 @@ class Decomposition:
         self.n_windows = self.n_silent = self.n_weak = self.n_exact = self.n_unconverged = 0
         self._cross, self._squares = np.zeros((2, n_periods))
         self._sums, self._counts = np.zeros((2, n_series))
-        self._influence = np.zeros(values.shape)
+        self._influence, self._coverage = np.zeros((2, *values.shape))
         for stage in stages:
             for windows in fit_windows(method, stage, values, costs, benchmark):
                 self._record(windows, stage)
@@ -77,7 +77,18 @@ class Decomposition:
     def _average(self, windows: Windows) -> None:
         self._sums += np.nansum(windows.loadings, axis=0)
         self._counts += np.sum(~np.isnan(windows.loadings), axis=0)
+        # A window's own scores sum to nil, which would hide all slow variation from a long-run
+        # covariance. So its distance from the average is shared out over its periods as well.
+        leverage = np.nan_to_num(windows.swing) ** 2
+        shares = np.zeros((len(leverage), int(np.ptp(windows.periods)) + 1))
+        first = windows.periods.min()
+        np.put_along_axis(
+            shares, windows.periods - first, leverage / leverage.sum(axis=1)[:, None], 1
+        )
+        span = slice(first, first + shares.shape[1])
         self._influence += self._by_period(windows, windows.influence)
+        self._influence[span] += shares.T @ np.nan_to_num(windows.loadings)
+        self._coverage[span] += shares.T @ ~np.isnan(windows.loadings)
 
     def _pool(self, windows: Windows, stage: Stage, outcome: Array, cost: Array) -> None:
         """Overlapping windows share out each period's weight, so that all periods count alike."""
@@ -97,9 +108,10 @@ class Decomposition:
     def average_loadings(self) -> tuple[Array, Array]:
         """The scaled loadings (N,) and their influence (T, N). The benchmark's is not estimated."""
         counts = np.where(self._counts > 0, self._counts, np.nan)
-        influence = self._influence / counts
+        average = self._sums / counts
+        influence = (self._influence - average * self._coverage) / counts
         influence[:, self.benchmark] = np.nan
-        return self._sums / counts, influence
+        return average, influence
 
     def levels(self, gamma: float) -> Array:
         """Alpha (T, N) with each issuer as the benchmark: its window mean net of its costs."""

@@ -263,6 +263,13 @@ def test_initial_end_is_read_in_the_panels_calendar(union, date, zone):
     assert result.break_date == pd.Timestamp("2006-07-03", tz=zone)
 
 
+def test_windows_keep_the_slow_variation_of_their_scores():
+    result = MODEL.clone(window=60).fit(simulate.monetary_union(0, n_entities=5)[0])
+    cosines = result.with_inference(ef.inference.EqualWeightedCosine(4))
+    assert (cosines.std_errors / result.std_errors).filter(like="loading").mean() > 0.7
+    assert np.nansum(result.scores.influence, axis=0) == pytest.approx(0, abs=1e-10)
+
+
 def test_windows_cannot_be_bootstrapped(union):
     with pytest.raises(ValueError, match="reorders the dates"):
         MODEL.clone(window=390, inference=ef.inference.Bootstrap(replications=2)).fit(union)
