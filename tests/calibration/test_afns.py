@@ -44,8 +44,8 @@ def covered():
         result = ef.models.AFNS("slope", start=truth).fit(panel)
         interval, truth = result.conf_int(), pd.Series(truth)
         inside = (interval["lower"] <= truth) & (truth <= interval["upper"])
-        lines.append(inside.astype(float).where(result.std_errors.notna()))
-        lines[-1]["warned"] = "long run" in " ".join(result.notes)
+        warned = "long run" in " ".join(result.notes)
+        lines.append({**inside.astype(float).where(result.std_errors.notna()), "warned": warned})
     return pd.DataFrame(lines).astype(float)
 
 
