@@ -1,5 +1,6 @@
 """The `econfactor` command. Nothing heavy is imported until a command runs, so help is instant."""
 
+import codecs
 import io
 import os
 import re
@@ -15,8 +16,9 @@ from econfactor._cli.parser import main_parser
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # An ASCII terminal must not cost the result.
-            stream.reconfigure(errors="backslashreplace")
+        if isinstance(stream, io.TextIOWrapper):  # A bare locale must not cost names their accents.
+            encoding = "utf-8" if codecs.lookup(stream.encoding).name == "ascii" else None
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         return _run(sys.argv[1:] if arguments is None else list(arguments))
     except SystemExit as stop:  # argparse has printed the help or the mistake.
