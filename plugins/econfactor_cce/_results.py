@@ -39,7 +39,8 @@ class HeterogeneousResult(Result):
     """Also holds each entity's own estimates, in `entity_params` and `entity_std_errors`."""
 
     def derived_tests(self) -> dict[str, Test]:
-        slopes = [term for term in self.estimate.terms if term != INTERCEPT]
+        observed = self.estimate.terms[: len(self.estimate.terms) - (self.n_factors or 0)]
+        slopes = [term for term in observed if term != INTERCEPT]
         tests = {}
         with suppress(SpecificationError):  # No slopes, or more of them than entities.
             tests["wald"] = replace(diagnostics.wald(self, slopes), null="all slopes are zero")
