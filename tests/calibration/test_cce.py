@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import econfactor as ef
 from econfactor_cce import CCE, CCEFactor, MeanGroup, RandomCoefficients, simulate
@@ -129,6 +130,24 @@ def test_the_jackknife_removes_the_bias_of_cce():
     bias, _ = hold_dynamic("dynamic, T=33", models, simulate.dynamic_panel)
     removed = 1 - abs(bias["CCE jackknife", "lag(y)"] / bias["CCE", "lag(y)"])
     report("share of CCE's bias that the jackknife removes", removed, DRAWS, (0.8, 1))
+
+
+def one_regressor(rng, n=207, t=33):
+    """A white-noise factor and one white-noise regressor, where CCE turns -0.20 into -0.31."""
+    factor, shape = rng.normal(size=t + 51), (n, 1)
+    x = rng.normal(0.5, 0.7, shape) * factor + rng.normal(size=(n, t + 51))
+    shocks = rng.normal(size=shape) + rng.normal(0.5, 0.2, shape) * x
+    shocks += rng.normal(1, 0.2, shape) * factor + rng.normal(size=x.shape)
+    y = lfilter([1], [1, -0.8], shocks)
+    return ef.Panel.from_arrays({"y": y[:, 50:], "x": x[:, 50:]}), {"lag(y)": -0.2, "x": 0.5}
+
+
+def test_the_jackknife_with_one_regressor():
+    formula = "diff(y) ~ lag(y) + x"
+    models = {"CCE": CCE(formula), "CCE jackknife": CCE(formula, **JACKKNIFE)}
+    bias, _ = hold_dynamic("dynamic, one regressor, T=33", models, one_regressor)
+    removed = 1 - abs(bias["CCE jackknife", "lag(y)"] / bias["CCE", "lag(y)"])
+    report("share of CCE's bias removed, one regressor", removed, DRAWS, (0.8, 1))
 
 
 def test_the_jackknife_with_persistent_regressors():
