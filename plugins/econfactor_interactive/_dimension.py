@@ -56,7 +56,7 @@ def choose(solver: Solver, criterion: str, most: int) -> Choice:
 
 
 def _is_exact(solver: Solver, solution: Solution) -> bool:
-    return solution.ssr <= 1e-14 * solver.regression.pooled_ssr
+    return bool(solution.ssr <= 1e-14 * solver.regression.pooled_ssr)
 
 
 def _mean_squares(solver: Solver, solution: Solution, most: int) -> tuple[Array, list[int]]:

@@ -248,7 +248,7 @@ class PanelCointegration(_FactorRegression):
             fit = _trending.dynamic_fit(sample, solution, weights, check_count("leads_lags", order))
         else:
             fit = _trending.kernel_fit(sample, solution, weights, self.correction)
-        if gaps := np.count_nonzero(np.diff(periods) > 1):
+        if gaps := int(np.sum(np.diff(periods) > 1)):
             note = (
                 f"The calendar has {gaps:,} gap{'s' * (gaps != 1)}. The correction takes the "
                 "periods on either side of a gap as consecutive."

@@ -46,7 +46,15 @@ def kernel_fit(sample: Sample, static: Solution, weights: Array, correction: str
         df_resid=sample.df_resid(solution.n_factors),
     )
     slopes = {"none": static.slopes, correction: solution.slopes}
-    return Fit(solution, residuals_of(sample, solution), scores, slopes, stop_reason=reason)
+    notes, n_series = [], len(regression.x) + solution.n_factors
+    # About the share of each entity's long-run variance that g explains by chance.
+    if n_series * (2 * weights.sum() - 1) > 0.15 * len(rows.times):
+        notes.append(
+            f"{len(rows.times)} periods are too few for each entity's long-run covariances at this "
+            f"bandwidth, so the standard errors of correction='{correction}' are too small. Lower "
+            "`bandwidth`, or use correction='leads-lags'."
+        )
+    return Fit(solution, residuals_of(sample, solution), scores, slopes, notes, reason)
 
 
 def dynamic_fit(sample: Sample, static: Solution, weights: Array, order: int) -> Fit:

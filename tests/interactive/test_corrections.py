@@ -129,6 +129,10 @@ def test_a_small_correction_brings_no_warning():
     assert not model.fit(trending(n=40, t=150)).notes
 
 
+def test_kernel_corrections_warn_of_a_short_panel(panel):
+    assert "60 periods are too few" in MODEL.clone(correction="bc").fit(panel).notes[0]
+
+
 def test_analytic_correction_is_bais_b_and_c():
     panel, (n, t) = stationary(n=25, t=30, serial_correlation=0.5), (25, 30)
     model = InteractiveEffects("y ~ 0 + x1 + x2", n_factors=3, effects="none")
