@@ -11,6 +11,7 @@ from econfactor.bonds._columns import (
     check_number,
     positive,
     require_columns,
+    warn_face_value,
 )
 from econfactor.bonds._curves import ZeroCurves
 from econfactor.bonds._fixed_coupon import FixedCouponBonds
@@ -48,6 +49,12 @@ def clean_prices(
     check_number("min_price", min_price, 0)
     terms = _read_terms(terms, bond)
     ledger = Ledger(monthly_table("prices", prices, bond, date, price))
+    if len(prices) and (terms.index.get_indexer(ledger.frame[bond]) < 0).all():
+        raise DataError(
+            f"terms describes none of the priced bonds: its rows are {listing(terms.index, 3)}, "
+            f"but the prices are of {listing(ledger.frame[bond].unique(), 3)}."
+        )
+    warn_face_value(price, ledger.frame[price].to_numpy())
     last_month = ledger.frame[date].max()
     first_month = ledger.frame[date].min()
     ledger.remove("no price", ~np.isfinite(ledger.frame[price]))
@@ -190,8 +197,9 @@ def _read_terms(terms: pd.DataFrame, bond: str) -> pd.DataFrame:
     FixedCouponBonds.from_frame(terms)  # so that an error names the bond
     given = terms.reindex(columns=["issue", "maturity", "default", "recovery", "called"])
     dates = {name: as_dates(name, given[name]) for name in ("issue", "maturity", "default")}
-    # A firm's later default does not touch a bond that it has repaid.
-    dates["default"][dates["default"] > dates["maturity"]] = "NaT"
+    # A firm's default does not touch a bond that it has repaid, or issues afterwards.
+    default = dates["default"]
+    default[(default > dates["maturity"]) | (default < dates["issue"])] = "NaT"
     recovery = as_numbers("recovery", given["recovery"])
     return terms.assign(**dates, recovery=recovery, called=_flags("called", given["called"]))
 

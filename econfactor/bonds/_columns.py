@@ -168,3 +168,11 @@ def warn_percent(name: str, values: Array, limit: float = 1.0, stacklevel: int =
     if (values > limit).sum() > (values <= limit).sum():
         message = f"Most of '{name}' is above {limit:.0%}. It must be decimal: 5% is 0.05."
         warnings.warn(message, stacklevel=stacklevel)
+
+
+def warn_face_value(name: str, prices: Array, stacklevel: int = 3) -> None:
+    """Warn if most prices look like those of a face value of 1 or 1,000."""
+    odd = (prices > 0) & (prices < 2) | (prices > 500)
+    if 2 * odd.sum() > (prices > 0).sum():
+        message = f"Most of '{name}' is below 2 or above 500. Prices must be per 100 of face value."
+        warnings.warn(message, stacklevel=stacklevel)

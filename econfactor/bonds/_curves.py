@@ -203,7 +203,10 @@ def _read(
     """Sorted dates, sorted maturities and decimal rates, without the empty rows."""
     check_choice("units", units, PER_UNIT)
     if not isinstance(yields, pd.DataFrame):
-        raise DataError("yields must be a DataFrame of dates by maturities.")
+        raise DataError(
+            "yields must be a DataFrame of dates by maturities. For a Panel of one curve, pass "
+            "panel['rate'].to_pandas().T with units='decimal'."
+        )
     dates = as_dates("the index of yields", yields.index)
     years = parse_maturities(
         list(yields.columns), maturity_units, check=check_units, where="the curves"

@@ -17,6 +17,7 @@ from econfactor.bonds._columns import (
     count_unsolved,
     positive,
     require_columns,
+    warn_face_value,
     warn_percent,
     years_between,
 )
@@ -85,12 +86,12 @@ class FixedCouponBonds:
         self._maturity, self._issue = np.where(known, last, np.datetime64("NaT")), issued.copy()
         self._schedule = Schedule.build(
             rate,
-            np.take(FREQUENCIES, layout.flat(_codes("frequency", frequency, FREQUENCIES))),
-            layout.flat(_codes("day_count", day_count, DAY_COUNTS)),
+            np.take(FREQUENCIES, self._codes("frequency", frequency, FREQUENCIES)),
+            self._codes("day_count", day_count, DAY_COUNTS),
             np.where(np.isnat(last), np.datetime64("2399-01-01"), last),
             issued,
             first,
-            layout.flat(_codes("end_of_month", end_of_month, (False, True))) == 1,
+            self._codes("end_of_month", end_of_month, (False, True)) == 1,
         )
         if stated.any():
             due = self._schedule.coupon_date(self._schedule.first).serial()
@@ -141,7 +142,7 @@ class FixedCouponBonds:
     def yield_to_maturity(self, date: Column, price: Column) -> Column:
         """The yield at a clean price. Rows without one are NaN, and a warning counts them."""
         rows = _Rows(self, date, price=price)
-        quoted = rows.numbers("price", price)
+        quoted = rows.prices(price)
         clean, frequency = positive(quoted), rows.frequency()
 
         def solve(block: Array, flows: Flows) -> Array:
@@ -206,13 +207,13 @@ class FixedCouponBonds:
     def spread(self, date: Column, price: Column, curves: ZeroCurves) -> Column:
         """Nozawa's bond spread: log(synthetic price / price) over the years to maturity."""
         rows = _Rows(self, date, price=price)
-        ratio = rows.synthetic_price(curves) / positive(rows.numbers("price", price))
+        ratio = rows.synthetic_price(curves) / positive(rows.prices(price))
         return rows.layout.wrap(np.log(ratio) / positive(rows.years_left()), "spread")
 
     def z_spread(self, date: Column, price: Column, curves: ZeroCurves) -> Column:
         """The continuously compounded shift of the zero curve that gives a clean price."""
         rows = _Rows(self, date, price=price)
-        quoted = rows.numbers("price", price)
+        quoted = rows.prices(price)
         clean, discount = positive(quoted), rows.discounter(curves)
 
         def solve(block: Array, flows: Flows) -> Array:
@@ -239,16 +240,17 @@ class FixedCouponBonds:
             labels = self._layout.index()[bad].unique()
             raise DataError(f"{rule}; see row {listing(labels, 3)}.")
 
-
-def _codes(name: str, column: Column, choices: tuple[object, ...]) -> Array:
-    """The position of each value among its choices."""
-    codes, values = pd.factorize(np.ravel(column), use_na_sentinel=False)
-    if unknown := [value for value in values if pd.isna(value) or value not in choices]:
-        raise SpecificationError(
-            f"{name} must be one of {listing(choices)}, not {listing(unknown, 3)}."
-        )
-    positions = np.array([choices.index(value) for value in values], dtype=np.int8)
-    return positions[codes].reshape(np.shape(column))
+    def _codes(self, name: str, column: Column, choices: tuple[object, ...]) -> Array:
+        """Each row's position among the choices. Only a bond with unknown terms may lack one."""
+        codes, values = pd.factorize(np.ravel(column))
+        if unknown := [value for value in values if value not in choices]:
+            raise SpecificationError(
+                f"{name} must be one of {listing(choices)}, not {listing(unknown, 3)}."
+            )
+        positions = np.array([*map(choices.index, values), -1], dtype=np.int8)
+        rows = self._layout.flat(positions[codes].reshape(np.shape(column)))
+        self._refuse((rows < 0) & ~np.isnat(self._maturity), f"{name} is missing")
+        return np.maximum(rows, 0)
 
 
 class _Rows:
@@ -264,6 +266,11 @@ class _Rows:
 
     def numbers(self, name: str, column: Column) -> Array:
         return self.layout.flat(as_numbers(name, column))
+
+    def prices(self, price: Column) -> Array:
+        quoted = self.numbers("price", price)
+        warn_face_value("price", quoted, stacklevel=4)
+        return quoted
 
     def schedule(self, rows: Array) -> Schedule:
         return self._bonds._schedule.take(self._bond[rows])
@@ -355,6 +362,7 @@ class _Period:
             labels = listing(self.layout.index()[backwards], 3)
             raise DataError(f"end must not come before start; see row {labels}.")
         self._prices = [self._start.numbers(*item) for item in prices.items()]
+        warn_face_value("start_price", self._prices[0], stacklevel=4)
         self._default = self.layout.flat(as_dates("default", default))
 
     def bond_return(self) -> Array:

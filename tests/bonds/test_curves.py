@@ -90,3 +90,13 @@ def test_the_treasurys_own_file_is_bootstrapped(data_dir):
     par = pd.read_csv(path, index_col=0, parse_dates=True).sort_index()
     again = ZeroCurves.from_par_yields(par, units="percent").par_yields([1 / 12, 1 / 3, 2, 30])
     np.testing.assert_allclose(100 * again, par[["1 Mo", "4 Mo", "2 Yr", "30 Yr"]])
+
+
+def test_a_panel_of_curves_is_told_the_way_in(data_dir):
+    path = data_dir / "downloads" / "ustreasury_par_yields_2023.csv"
+    panel = ef.read_curves(path, units="percent")
+    with pytest.raises(ef.DataError, match=r"panel\['rate'\].to_pandas\(\).T"):
+        ZeroCurves.from_par_yields(panel, units="decimal")
+    curves = ZeroCurves.from_par_yields(panel["rate"].to_pandas().T, units="decimal")
+    quoted = pd.read_csv(path, index_col=0, parse_dates=True).sort_index()["10 Yr"]
+    assert 100 * curves.par_yields(10).to_numpy().ravel() == pytest.approx(quoted)

@@ -192,3 +192,40 @@ def test_bad_tables_are_named():
         bonds.monthly_returns(good, terms(b={}), CURVES)
     with pytest.raises(ef.SpecificationError, match="bounce must be a number"):
         bonds.monthly_returns(good, described, CURVES, bounce=0.04)
+
+
+def test_a_default_before_the_bond_was_issued_is_ignored():
+    quotes, reborn = prices(a=[101, 102, 103]), terms(a={"default": "2002-07-21", "recovery": 20})
+    cleaned = bonds.clean_prices(quotes, reborn, CURVES)
+    assert not counts(cleaned)
+    returns = bonds.monthly_returns(cleaned.frame, reborn, CURVES).frame
+    pd.testing.assert_frame_equal(returns, bonds.monthly_returns(quotes, terms(a={}), CURVES).frame)
+
+
+def test_a_blank_row_of_terms_needs_no_conventions():
+    known = terms(a={"frequency": 2, "day_count": "30/360"})
+    quotes = prices(a=[101, 102], b=[99, 98])
+    sample = bonds.clean_prices(quotes, known.reindex(["a", "b"]), CURVES)
+    assert counts(sample) == {"no coupon or maturity": 2}
+    with pytest.raises(ef.DataError, match="frequency is missing; see row 'b'"):
+        bonds.clean_prices(quotes, terms(a={"frequency": 2}, b={}), CURVES)
+
+
+def test_terms_of_other_bonds_are_refused():
+    with pytest.raises(ef.DataError, match="describes none of the priced bonds"):
+        bonds.clean_prices(prices(a=[101, 102]), terms(a={}).reset_index(drop=True), CURVES)
+
+
+@pytest.mark.parametrize("face", [1, 1000])
+def test_prices_of_another_face_value_get_a_warning(face):
+    quotes = prices(a=face * np.array([1.01, 1.02, 1.03]))
+    bond = bonds.FixedCouponBonds(**TERMS)
+    for call in (
+        lambda: bonds.clean_prices(quotes, terms(a={}), CURVES),
+        lambda: bonds.monthly_returns(quotes, terms(a={}), CURVES),
+        lambda: bond.yield_to_maturity(quotes["date"], quotes["price"]),
+        lambda: bond.spread(quotes["date"], quotes["price"], CURVES),
+        lambda: bond.z_spread(quotes["date"], quotes["price"], CURVES),
+    ):
+        with pytest.warns(UserWarning, match="per 100 of face value"):
+            call()
