@@ -13,6 +13,9 @@ _UNSPLIT = (
     "The total premium is not split into credit and liquidity, and the level of the rate takes "
     "no account of the benchmark's liquidity premium."
 )
+_SILENCE = (
+    "the benchmark takes all the weight in the factor, or the core's costs are missing or constant"
+)
 
 
 def identification_notes(
@@ -29,8 +32,8 @@ def identification_notes(
         yield f"Without transaction costs, gamma is not identified. {_UNSPLIT}"
     elif np.isnan(gamma := parts.gamma()[0]):
         yield (
-            "gamma is not identified: in every window the benchmark takes all the weight in the "
-            f"factor, or the costs do not vary. {_UNSPLIT}"
+            f"gamma is not identified: in every window {_SILENCE}. {_UNSPLIT} With the benchmark's "
+            "costs alone, use gamma_regression='paper'."
         )
     else:
         yield from _cost_notes(quotes, parts, gamma)
@@ -44,6 +47,12 @@ def identification_notes(
 
 
 def _cost_notes(quotes: Mapping[str, Array], parts: Decomposition, gamma: float) -> Iterator[str]:
+    if "cds" not in quotes:
+        yield (
+            "Without CDS, gamma also takes up any credit premium that moves with the costs, as it "
+            "does in a crisis. It can then be many times too large, whatever its standard error, "
+            "and so can the liquidity premiums."
+        )
     if "bond_cost" not in quotes:
         yield (
             "Without bond_cost, the bonds' liquidity and credit premiums are not identified, and "
@@ -56,8 +65,8 @@ def _cost_notes(quotes: Mapping[str, Array], parts: Decomposition, gamma: float)
         )
     if parts.n_silent:
         yield (
-            f"{parts.n_silent:,} of {parts.n_windows:,} windows say nothing about gamma: the "
-            "benchmark takes all the weight in the factor, or the costs do not vary."
+            f"{parts.n_silent:,} of {parts.n_windows:,} windows say nothing about gamma: "
+            f"{_SILENCE}."
         )
     if gamma < 0:
         yield "gamma is negative, against the model: do not rely on the split of the premiums."

@@ -95,6 +95,7 @@ class FactorModel(Model):
         statistics, more_notes = self._report(fit, values, rows.entities)
         influence = fit.influence[0].mT.reshape(len(values), -1)
         notes += more_notes + _quotes.frozen_notes(values, rows, self.variable)
+        notes += _quotes.ragged_notes(values, rows.entities)
         notes += _trend_notes(fit.factors[0]) or _quotes.persistence_notes(influence)
         loadings, converged = fit.solution.loadings[0], bool(fit.solution.converged[0])
         common = np.sum(loadings**2)

@@ -96,6 +96,19 @@ def frozen_notes(values: Array, rows: Rows, variable: str) -> list[str]:
     ]
 
 
+def ragged_notes(values: Array, entities: pd.Index) -> list[str]:
+    """A note on series (T, N) whose first and last quotes leave out much of the sample."""
+    quoted = ~np.isnan(values)
+    outside = (quoted.argmax(axis=0) + quoted[::-1].argmax(axis=0)) / len(values)
+    if not (short := outside > 0.1).any():
+        return []
+    return [
+        f"The quotes of {listing(entities[short])} start late or end early, by up to "
+        f"{outside.max():.0%} of the periods. Constants, loadings and variances describe the whole "
+        "sample, so theirs are extrapolated; compare a fit on the periods that all series share."
+    ]
+
+
 def persistence_notes(influence: Array) -> list[str]:
     """A note if the scores (T, k) are too persistent for the default lags of Newey-West."""
     lags, size = default_lags(len(influence)) + 1, np.einsum("tk,tk->k", influence, influence)

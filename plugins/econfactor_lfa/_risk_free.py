@@ -214,7 +214,8 @@ class CommonRiskFreeRate(Model):
         rows, dropped = market.rows, list(market.dropped)
         if not keep.all():
             lost = np.bincount(rows.time)[~has_rate]
-            reason = "too few quotes of the core, or no cost of the benchmark, to give a rate"
+            or_costs = ", or no cost of the benchmark," if market.has_costs else ""
+            reason = f"too few quotes of the core{or_costs} to give a rate"
             dropped.append(Dropped("time", reason, rows.times[~has_rate], lost))
             rows = rows.select(keep)
         has_rows = market.rows.entities.isin(rows.entities)

@@ -74,6 +74,7 @@ class RiskFreeResult(Result):
     def premium_averages(self) -> Table:
         """The mean of each issuer's premiums."""
         frame = pd.DataFrame({kind: values.mean() for kind, values in self._identified().items()})
+        frame = frame.mask(frame.abs() < 1e-12 * self._scale * self._rate.abs().max(), 0.0)
         return Table(frame, f"Average premiums ({self._shown_in})", formats=self._digits)
 
     def premium_volatilities(self) -> Table:
@@ -96,13 +97,8 @@ class RiskFreeResult(Result):
                 for issuer, rate in self._frame("risk_free_by_benchmark").items()
             }
         )
-        lowest = frame.dropna(axis=1, how="all").idxmin().value_counts()
-        note = (
-            f"{listing(lowest.index[:1])} has the steadiest premium under {lowest.iloc[0]} of "
-            f"{lowest.sum()} benchmarks."
-        )
         title = f"Standard deviation of the total premium, by benchmark ({self._shown_in})"
-        return Table(frame, title, formats=self._digits and ".1f", notes=[note])
+        return Table(frame, title, formats=self._digits and ".1f", notes=_benchmark_notes(frame))
 
     def flight_to_safety(self, break_date: Any = None) -> Table:
         """Flight to liquidity and to quality: liquidity premiums round a break (Table 5).
@@ -204,6 +200,25 @@ class RiskFreeResult(Result):
         """The credit premium in the bond less that in the CDS, round a break (Figure 9)."""
         means = self._averages(self._premium("credit") - self._premium("cds_credit"), break_date)
         _plots.draw_bars(figure, means, "Average credit premium: bond less CDS", self._shown_in)
+
+
+def _benchmark_notes(volatilities: pd.DataFrame) -> list[str]:
+    """Which issuer is most often the steadiest, and why any column is empty."""
+    empty = volatilities.isna().all()
+    wins = volatilities.loc[:, ~empty].idxmin().value_counts()
+    leaders = wins.index[wins == wins.max()]
+    verdict = f"the steadiest premium under {wins.max()} of {wins.sum()} benchmarks."
+    notes = [
+        f"{listing(leaders)} has {verdict}"
+        if len(leaders) == 1
+        else f"No issuer stands out: each of {listing(leaders)} has {verdict}"
+    ]
+    if empty.any():
+        notes.append(
+            f"{listing(volatilities.columns[empty])} cannot give a rate in every period, for lack "
+            "of quotes."
+        )
+    return notes
 
 
 def _correlations(first: pd.DataFrame, second: pd.DataFrame | pd.Series) -> pd.Series:

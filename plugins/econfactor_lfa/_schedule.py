@@ -83,6 +83,12 @@ class Schedule:
             raise DataError(f"The sample needs at least {_SHORTEST} periods, not {n_periods}.")
         if initial_end is not None:
             n_initial = split_at(self.rows.times, "initial_end", initial_end, side="right")
+            fixed = n_initial if window is not None else min(n_initial, n_periods - n_initial)
+            if fixed < _SHORTEST:
+                raise SpecificationError(
+                    f"initial_end leaves {fixed} period{'s' * (fixed != 1)} on one side, but a fit "
+                    f"needs at least {_SHORTEST}."
+                )
             setting, early = (
                 ("core", core) if initial_core is None else ("initial_core", initial_core)
             )

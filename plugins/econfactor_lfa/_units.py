@@ -38,16 +38,22 @@ def _typical(values: Array) -> float:
 
 
 def _dispersion(values: Array) -> float:
-    """How far issuers lie from their average in a period, on average."""
-    quoted = ~np.isnan(values)
-    means = np.nansum(values, axis=1) / np.maximum(quoted.sum(axis=1), 1)
-    return float(np.nansum(np.abs(values - means[:, None])) / max(quoted.sum(), 1))
+    """How far issuers typically lie from a period's median: one in default must not decide it."""
+    quoted = values[~np.isnan(values).all(axis=1)]
+    return _typical(quoted - np.nanmedian(quoted, axis=1, keepdims=True))
 
 
-def _check_stated_unit(rate: Array, name: str, unit: str | None) -> None:
-    if unit is not None and (size := _typical(rate)) * BASIS_POINTS[unit] > 1e4:
+def _check_stated_unit(rate: Array, name: str, unit: str) -> None:
+    """Raise if yields (T, N) are a hundred times too large or too small for their unit."""
+    in_bp = rate * BASIS_POINTS[unit]
+    medians = np.nanmedian(in_bp, axis=0)
+    too_large = np.median(medians) > 5_000 or medians.min() < -500
+    # Yields that truly stay so near zero also dip below it.
+    too_small = medians.max() < 20 and np.nanmin(in_bp) > -2
+    if too_large or too_small:
         raise DataError(
-            f"'{name}' is typically {size:.3g}, which in the unit '{unit}' is over 100%. {_REMEDY}"
+            f"'{name}' is declared as {unit}, but the issuers' median yields would then run from "
+            f"{medians.min() / 100:.3g}% to {medians.max() / 100:.3g}% a year. {_REMEDY}"
         )
 
 
@@ -95,7 +101,8 @@ def check_sizes(
 ) -> list[str]:
     """Raise if converted quotes (T, N), keyed by setting, are plainly not in one unit."""
     rate = quotes["rate"]
-    _check_stated_unit(rate, names["rate"], unit)
+    if unit is not None:
+        _check_stated_unit(rate, names["rate"], unit)
     if "cds" in quotes:
         _check_cds(rate, quotes["cds"], names["rate"], names["cds"])
     costs = {names[k]: values for k, values in quotes.items() if k.endswith("_cost")}

@@ -304,3 +304,11 @@ def test_bad_settings_are_refused(model, message):
 def test_more_factors_than_dimensions_are_refused(cls):
     with pytest.raises(ef.DataError, match="factors"):
         cls(n_factors=3).fit(panel_of(two_factors(noise=0)))
+
+
+def test_a_late_start_is_said_to_be_extrapolated():
+    rates = wide(simulate.one_factor(0, n_entities=5, n_periods=200, missing=0.2)[0])
+    assert "extrapolated" not in " ".join(LongitudinalFactorAnalysis().fit(panel_of(rates)).notes)
+    rates.iloc[:60, 1] = np.nan
+    (note,) = LongitudinalFactorAnalysis().fit(panel_of(rates)).notes
+    assert "'bond2'" in note and "extrapolated" in note

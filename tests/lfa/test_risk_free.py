@@ -338,3 +338,61 @@ def test_euro_yields_alone_give_a_rate_close_to_the_bund(data_dir):
     result = model.fit(panel_of(yields["2001":"2014"]))
     volatility = result.premium_volatilities().to_frame()["total"]
     assert (volatility.idxmin(), volatility.idxmax()) == ("DE", "GR") and volatility["DE"] < 15
+
+
+@pytest.fixture
+def euro(data_dir):
+    return pd.read_csv(data_dir / "euro_10y_monthly_ecb.csv", index_col=0, parse_dates=True)
+
+
+@pytest.mark.parametrize("years", [slice("2001", "2014"), slice("2019", "2021")], ids=str)
+@pytest.mark.parametrize(
+    ("stated", "scale"), [("percent", 0.01), ("bp", 1), ("decimal", 1), ("percent", 100)]
+)
+def test_yields_alone_in_the_wrong_unit_are_caught(euro, years, stated, scale):
+    model = CommonRiskFreeRate(benchmark="DE", units="percent")
+    assert model.fit(panel_of(euro[years])).nobs == euro[years].size
+    with pytest.raises(ef.DataError, match=f"declared as {stated}"):
+        model.clone(units=stated).fit(panel_of(scale * euro[years]))
+
+
+def test_cds_frozen_far_above_the_yield_are_no_mismatch(euro):
+    yields = euro["2012-03":"2013-02"]
+    cds = 100 * yields.sub(0.2 * yields["DE"], axis=0)
+    cds["GR"] = 37_030.0
+    units = {"rate": "percent", "cds": "bp"}
+    model = CommonRiskFreeRate(cds="cds", units=units, benchmark="DE", core=CORE)
+    result = model.fit(ef.Panel.from_wide({"rate": yields, "cds": cds}))
+    assert "'cds' is frozen for 'GR'" in notes(result)
+
+
+def test_gamma_without_cds_is_said_to_absorb_credit_risk(union, result):
+    biased = MODEL.clone(cds=None, cds_cost=None).fit(union)
+    assert biased.gamma > 2 * 1.5 and "gamma also takes up" in notes(biased)
+    assert "gamma also takes up" not in notes(result)
+
+
+def test_costs_of_the_benchmark_alone_point_to_the_papers_regression(union):
+    panel = changed(union, "bond_cost", CORE[1:], slice(None), np.nan)
+    assert "gamma_regression='paper'" in notes(MODEL.fit(panel))
+    assert MODEL.clone(gamma_regression="paper").fit(panel).gamma > 0
+
+
+@pytest.mark.parametrize("last", [1, -3])
+def test_a_fixed_period_too_short_to_fit_is_refused(union, last):
+    with pytest.raises(ef.SpecificationError, match="initial_end leaves 2 periods"):
+        MODEL.clone(initial_end=union.times[last]).fit(union)
+
+
+def test_benchmark_comparison_reports_ties_and_empty_columns(euro):
+    model = CommonRiskFreeRate(benchmark="DE", core=CORE, window=36)
+    yields = euro.loc["1992":, [*CORE, "GR"]].copy()
+    yields.loc[:"2000", "GR"] = np.nan
+    for columns in (yields.columns, yields.columns[::-1]):
+        text = " ".join(model.fit(panel_of(yields[columns])).benchmark_comparison().notes)
+        assert "No issuer stands out" in text and "'GR' cannot give a rate" in text
+
+
+def test_benchmarks_average_premium_is_nil_without_cds(euro):
+    result = CommonRiskFreeRate(benchmark="DE").fit(panel_of(euro["2001":"2014"]))
+    assert result.premium_averages().to_frame().loc["DE", "total"] == 0
