@@ -5,14 +5,14 @@ units; near it, BFGS updates take over. Bounds and stationarity are constraints 
 the climb can slide along a boundary and stop exactly on it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from econfactor._numerics.arrays import Array
-from econfactor._statespace.likelihood import Point
+from econfactor._statespace.likelihood import MARGIN, Point
 
-MARGIN = 1e-6  # how far inside the stationary region the roots are kept
 _APPROACH = 0.9  # the share of the way to an open bound that one step may go
 _SAME_PEAK = 1.0  # a squared distance, in standard errors
 _SETTLED = 1e-11
@@ -41,27 +41,29 @@ class Climb:
     reason: str = ""
     on_bound: Array = field(default_factory=lambda: np.zeros(0, bool))
     unit_roots: int = 0  # the roots on the edge of the stationary region
-    fixed_roots: int = 0  # those beyond it, which only fixed parameters decide
 
     @classmethod
     def start(cls, point: Point) -> "Climb | None":
         """None if the point has no likelihood, or is not stationary though it could be."""
         if point.run is None:
             return None
-        outside = int(np.sum(point.margins < MARGIN / 2))
-        climb = cls(point, on_bound=np.zeros(len(point.x), bool))
-        while climb.fixed_roots < outside:
-            if np.abs(point.margin_slopes[climb.fixed_roots]).max(initial=0) > 1e-6:
-                inside = climb._restored(point, invert(point.rough_information))
-                if inside is None or inside.run is None:
-                    return None
-                climb.point = inside
-                break
-            climb.fixed_roots += 1
-        return climb
+        if _outside(point):
+            inside = _restored(point, invert(point.rough_information))
+            if inside is None or inside.run is None:
+                return None
+            point = inside
+        return cls(point, on_bound=np.zeros(len(point.x), bool))
 
-    def run(self, tolerance: float, max_iterations: int, rival: "Climb | None" = None) -> "Climb":
-        """Climb until less than `tolerance` is left to gain, or `rival` cannot be passed."""
+    def run(
+        self,
+        tolerance: float,
+        max_iterations: int,
+        rivals: Sequence["Climb"] = (),
+        slack: float = 5,
+    ) -> "Climb":
+        """Climb until less than `tolerance` is left to gain, or until the way leads to a rival's
+        peak or to one more than `slack` below it.
+        """
         self.converged = False
         while True:
             point, is_fresh = self.point, self.curvature is None
@@ -84,7 +86,7 @@ class Climb:
                     f"After max_iterations={max_iterations}, about {step.gain:.2g} of log "
                     "likelihood was left to gain."
                 )
-            if rival is not None and self._yields_to(rival, step):
+            if any(self._yields_to(rival, step, slack) for rival in rivals):
                 return self._stop("Another start does as well.")
             trial, step, length = self._search_line(step, inverse)
             if trial is None and is_fresh:
@@ -117,10 +119,10 @@ class Climb:
         fall = self._slope(self.point, step) - self._slope(trial, step)
         self.point, self.curvature = trial, _bfgs(curvature, trial.x - self.point.x, fall)
 
-    def _yields_to(self, rival: "Climb", step: Step) -> bool:
+    def _yields_to(self, rival: "Climb", step: Step, slack: float) -> bool:
         """Whether the rival's height is out of reach, or the next step leads to its peak."""
         lag = rival.point.loglik - self.point.loglik
-        if self.iterations > 2 and lag > 10 * (1 + 10 * self.damping) * step.gain + 5:
+        if self.iterations > 2 and lag > 10 * (1 + 10 * self.damping) * step.gain + slack:
             return True
         if lag < 0 or not rival.converged or rival.curvature is None:
             return False
@@ -131,49 +133,30 @@ class Climb:
         self.reason = reason
         return self
 
-    def _roots(self, count: int) -> slice:
-        return slice(self.fixed_roots, self.fixed_roots + count)
-
-    def _outside(self, point: Point) -> int:
-        return int(np.sum(point.margins[self.fixed_roots :] < MARGIN / 2))
-
     def _slope(self, point: Point, step: Step) -> Array:
         """The gradient of the Lagrangian."""
         if not step.root_prices.any():
             return point.gradient
-        roots = self._roots(len(step.root_prices))
-        return point.gradient + step.root_prices @ point.margin_slopes[roots]
+        return point.gradient + step.root_prices @ point.margin_slopes[: len(step.root_prices)]
 
     def plan(self, inverse: Array, watched: int = 0) -> Step:
         """The next step, minding the roots on the edge and at least the `watched` nearest."""
-        at_edge = int(np.sum(self.point.margins[self.fixed_roots :] < 2 * MARGIN))
-        roots = self._roots(max(watched, at_edge, self.unit_roots))
+        at_edge = int(np.sum(self.point.margins < 2 * MARGIN))
+        roots = max(watched, at_edge, self.unit_roots)
         step = _best_step(self.point, self.point.gradient, inverse, roots)
         self.on_bound, self.unit_roots = step.on_bound, int(np.count_nonzero(step.root_prices))
         return step
 
     def take(self, step: Step, length: float, inverse: Array) -> Point | None:
         """The point `length` of the way along a step, brought back into the stationary region."""
-        return self._restored(_advance(self.point, step, length), inverse)
-
-    def _restored(self, point: Point, inverse: Array) -> Point | None:
-        watched = 0
-        for _ in range(8):
-            if not (outside := self._outside(point)):
-                return point
-            if np.isinf(point.margins[0]):
-                break
-            watched = max(watched, outside)
-            back = _best_step(point, np.zeros(len(point.x)), inverse, self._roots(watched))
-            point = _advance(point, back, 1.0)
-        return None
+        return _restored(_advance(self.point, step, length), inverse)
 
     def _search_line(self, step: Step, inverse: Array) -> tuple[Point | None, Step, float]:
         whole = _advance(self.point, step, 1.0)
-        if (outside := self._outside(whole)) > len(step.root_prices):
+        if (outside := _outside(whole)) > len(step.root_prices):
             step = self.plan(inverse, outside)
             whole = _advance(self.point, step, 1.0)
-        trial, length = self._restored(whole, inverse), 1.0
+        trial, length = _restored(whole, inverse), 1.0
         slope = float(self.point.gradient @ step.move)
         while length > 1e-9 and slope > 0:
             rise = -np.inf if trial is None else trial.loglik - self.point.loglik
@@ -182,6 +165,23 @@ class Climb:
             length *= np.clip(slope * length / (2 * (slope * length - rise)), 0.2, 0.6)
             trial = self.take(step, length, inverse)
         return None, step, length
+
+
+def _outside(point: Point) -> int:
+    return int(np.sum(point.margins < MARGIN / 2))
+
+
+def _restored(point: Point, inverse: Array) -> Point | None:
+    """The nearest point in the stationary region, if it can be found."""
+    watched = 0
+    for _ in range(8):
+        if not (outside := _outside(point)):
+            return point
+        if np.isinf(point.margins[0]):
+            break
+        watched = max(watched, outside)
+        point = _advance(point, _best_step(point, np.zeros(len(point.x)), inverse, watched), 1.0)
+    return None
 
 
 def _room(point: Point) -> tuple[Array, Array]:
@@ -220,14 +220,14 @@ def _bfgs(curvature: Array, move: Array, fall: Array) -> Array | None:
     )
 
 
-def _best_step(point: Point, gradient: Array, inverse: Array, roots: slice) -> Step:
+def _best_step(point: Point, gradient: Array, inverse: Array, roots: int) -> Step:
     """Maximise the quadratic model subject to `normals @ move + room >= 0`."""
     (below, above), identity = _room(point), np.eye(len(point.x))
     low, high = np.isfinite(below), np.isfinite(above)
     normals, rooms = [identity[low], -identity[high]], [below[low], above[high]]
-    if roots.stop > roots.start:
-        normals.append(point.margin_slopes[roots])
-        rooms.append(point.margins[roots] - MARGIN)
+    if roots:
+        normals.append(point.margin_slopes[:roots])
+        rooms.append(point.margins[:roots] - MARGIN)
     normal, room = np.vstack(normals), np.concatenate(rooms)
     free_move, pushes = inverse @ gradient, inverse @ normal.T
     prices = _prices(normal @ pushes, room + normal @ free_move)

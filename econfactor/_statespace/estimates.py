@@ -6,8 +6,7 @@ import numpy as np
 
 from econfactor._errors import listing
 from econfactor._results.estimate import Estimate
-from econfactor._statespace.climb import MARGIN
-from econfactor._statespace.likelihood import Point
+from econfactor._statespace.likelihood import MARGIN, Point
 from econfactor._statespace.maximum import Maximum, scores_at, uses_hessian
 from econfactor._statespace.system import Diffusion
 
@@ -94,7 +93,7 @@ def _cautions(maximum: Maximum, on_bound: list[str], flat: list[str]) -> list[st
     notes, climb = [], maximum.climb
     if on_bound:
         notes.append(f"On a bound, and so without a standard error: {listing(on_bound)}.")
-    if (climb.point.margins[climb.fixed_roots :] < 2 * MARGIN).any():
+    if (climb.point.margins < 2 * MARGIN).any():
         notes.append(
             "The likelihood is highest at the edge of the stationary region: the states have a "
             "unit root in effect, and the usual tests on their dynamics do not hold."

@@ -14,6 +14,8 @@ from econfactor._statespace.parameters import ParameterSpace, Values
 from econfactor._statespace.sample import Sample
 from econfactor._statespace.system import Autoregression, Diffusion, Matrices, System, stack_systems
 
+MARGIN = 1e-6  # how far inside the stationary region the roots are kept
+_INSIDE = 1e6
 _STEP = 5e-5  # relative, in the central differences of the map from parameters to matrices
 
 
@@ -33,6 +35,7 @@ class Likelihood:
         self._system, self._vectorized, self._engine = system, vectorized, engine
         self._space, self._sample, self._states = space, sample, states
         self._steps: tuple[Array, Array] | None = None
+        self._pinned: list[float] | None = None
         changes = np.diff(sample.values[np.isfinite(sample.values)])
         variance = float(np.mean(changes**2)) if changes.any() else 1.0
         self._small = np.where(space.is_variance, 1e-6 * variance, 1e-2)
@@ -159,12 +162,37 @@ class Point:
         """How far each root of the dynamics is inside the stationary region, nearest first."""
         if not np.isfinite(self._reversion).all():
             return np.full(len(self._reversion[0]), -np.inf)
-        return self.dynamics._margins(self._reversion[0])
+        return self._margins(self._reversion[:1])[0]
+
+    def _margins(self, reversions: Array) -> Array:
+        """A root that no free parameter moves is the user's choice, so it counts as inside."""
+        if self.likelihood._pinned is None:
+            self.likelihood._pinned = self._pinned_margins()
+        margins = self.dynamics._margins(reversions)
+        for pinned in self.likelihood._pinned:
+            margins[np.arange(len(margins)), np.abs(margins - pinned).argmin(axis=1)] = _INSIDE
+        return np.sort(margins)
+
+    def _pinned_margins(self) -> list[float]:
+        """Those at or beyond the edge that are the same at an unrelated point."""
+        x, space = self.x, self.space
+        shares = np.random.default_rng(0).uniform(0.1, 0.5, len(x))
+        other = x + shares * np.minimum(np.abs(x) + self.likelihood._small, space.high - x)
+        reversions = self.likelihood._stack(np.array([x, other]))[1]
+        if not np.isfinite(reversions).all():
+            return []
+        here, there = self.dynamics._margins(reversions)
+        pinned = []
+        for margin in here[here < 2 * MARGIN]:
+            if (gaps := np.abs(there - margin)).min() < 1e-10:
+                pinned.append(float(margin))
+                there[gaps.argmin()] = np.inf
+        return pinned
 
     @cached_property
     def margin_slopes(self) -> Array:
         """The derivatives (roots, parameters) of `margins`."""
-        return self._differences(self.dynamics._margins(self._reversion)).T
+        return self._differences(self._margins(self._reversion)).T
 
     def states(self) -> kalman.States:
         """Filtered and smoothed states, from the model's engine."""

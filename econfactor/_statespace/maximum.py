@@ -7,8 +7,8 @@ import numpy as np
 
 from econfactor._inference.scores import Scores
 from econfactor._numerics.arrays import Array
-from econfactor._statespace.climb import MARGIN, Climb, invert
-from econfactor._statespace.likelihood import Point
+from econfactor._statespace.climb import Climb, invert
+from econfactor._statespace.likelihood import MARGIN, Point
 
 _ROUGH, _FINE = 1e-3, 1e-7  # log likelihood left to gain, in the search and at its end
 _ROUNDS = 5
@@ -35,13 +35,24 @@ def maximise(
         before = -np.inf if best is None else best.point.loglik
         for climb in filter(None, map(Climb.start, starts)):
             n_starts += 1
-            climb.run(_ROUGH, max_iterations, best)
+            climb.run(_ROUGH, max_iterations, [] if best is None else [best])
             if best is None or climb.point.loglik > best.point.loglik + 10 * _ROUGH:
                 best = climb
         if best is None or best.point.loglik < before + 0.1:
             break
         starts = further(best.point)
     return None if best is None else Maximum(best, *_polish(best, max_iterations), n_starts)
+
+
+def peaks(starts: Iterable[Point], within: float, max_iterations: int) -> list[Point]:
+    """The distinct maxima that the starts lead to, down to `within` below the highest."""
+    found: list[Climb] = []
+    for climb in filter(None, map(Climb.start, starts)):
+        height = climb.run(_ROUGH, max_iterations, found, within).point.loglik
+        if climb.converged and all(abs(height - c.point.loglik) > 0.1 for c in found):
+            found.append(climb)
+    points = sorted((climb.point for climb in found), key=lambda point: -point.loglik)
+    return [point for point in points if point.loglik >= points[0].loglik - within]
 
 
 def _polish(climb: Climb, max_iterations: int) -> tuple[Array, Array]:

@@ -19,7 +19,7 @@ from econfactor._results.estimate import Estimate
 from econfactor._results.result import Result
 from econfactor._statespace.estimates import filtered_estimate, fitted_estimate
 from econfactor._statespace.likelihood import Likelihood, Point
-from econfactor._statespace.maximum import Maximum, maximise
+from econfactor._statespace.maximum import Maximum, maximise, peaks
 from econfactor._statespace.parameters import Parameter, ParameterSpace, Values
 from econfactor._statespace.result import StateSpaceResult
 from econfactor._statespace.sample import Sample, read_sample
@@ -168,6 +168,18 @@ class StateSpaceModel(Model):
         estimate = fitted_estimate(maximum)
         notes = [*estimate.notes, *notes, *self.cautions(estimate)]
         return self.make_result(replace(estimate, notes=notes), panel)
+
+    def local_maxima(self, panel: PanelLike, *, within: float = 50.0) -> pd.DataFrame:
+        """The maxima that `start_values` lead to, roughly located, with the highest first.
+
+        Each line holds the parameters, and is labelled by its log likelihood, which is at most
+        `within` below the highest.
+        """
+        likelihood = self.likelihood(panel)
+        space, starts = likelihood._space, self.start_values(likelihood._sample)
+        found = peaks(_points(likelihood, starts), within, self.max_iterations)
+        heights = pd.Index([point.loglik for point in found], float, name="loglik")
+        return pd.DataFrame([space.vector(point.x) for point in found], heights, space.terms)
 
     def _maximise(self, likelihood: Likelihood) -> tuple[Maximum, list[str]]:
         space, sample = likelihood._space, likelihood._sample

@@ -162,7 +162,7 @@ class StateSpaceResult(Result):
             band = bands.sel(factor=name)
             axes.fill_between(dates, band["lower"], band["upper"], alpha=0.3, lw=0)
             axes.plot(dates, band["mean"], linewidth=1)
-            axes.set_ylabel(label_text(name) + (f" ({unit})" if unit else ""))
+            axes.set_ylabel(label_text(name) + (f"\n({unit})" if unit else ""))
         kind = "Smoothed" if smoothed else "Filtered"
         panels[0].set_title(f"{kind} factors, with {level:.0%} bands")
 

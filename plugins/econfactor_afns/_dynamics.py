@@ -1,6 +1,6 @@
 """The factors' real-world dynamics, for any number of factors: masks, parameters and starts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -81,22 +81,54 @@ class Dynamics:
     def diffusion(self, params: Mapping[str, Any]) -> Diffusion:
         return Diffusion(*self.matrices(params), horizon=HORIZON)
 
-    def start(self, paths: Array, years: Array) -> dict[str, Any]:
+    def _free_and_held(self, fixed: Mapping[str, float]) -> tuple[Array, Array]:
+        """The entries of kappa that are estimated, and the values of the others."""
+        held = np.zeros(self.mask.shape)
+        held[self.mask] = [fixed.get(f"kappa[{i},{j}]", np.nan) for i, j in self._pairs(self.mask)]
+        return np.isnan(held), np.nan_to_num(held)
+
+    def start(self, paths: Array, years: Array, fixed: Mapping[str, float]) -> dict[str, Any]:
         """Start values from paths (dates, factors) of the factors and the gaps between dates."""
         theta, root = paths.mean(axis=0), np.sqrt(years)[:, None]
         changes, pulls = np.diff(paths, axis=0) / root, (theta - paths[:-1]) * root
-        kappa = np.zeros(self.mask.shape)
-        for i, free in enumerate(self.mask):
-            kappa[i, free] = np.linalg.lstsq(pulls[:, free], changes[:, i])[0]
+        free, kappa = self._free_and_held(fixed)
+        for i, row in enumerate(free):
+            kappa[i, row] = np.linalg.lstsq(pulls[:, row], changes[:, i] - pulls @ kappa[i])[0]
         shocks = changes - pulls @ kappa.T
         covariance = shocks.T @ shocks / len(shocks) + 1e-12 * np.eye(len(theta))
         sigma = np.linalg.cholesky(covariance if self.triangular else np.diag(np.diag(covariance)))
-        own = np.diag(np.maximum(np.diag(kappa), 0.05)) * self.mask
         if np.linalg.eigvals(kappa).real.min() < 0.02:
-            kappa = own
+            kappa = next(_stable_kappas(kappa, np.diag(sigma), free))
         names = [f"sigma[{row},{column}]" for row, column in self._pairs(self._below)]
         crosses = dict(zip(names, sigma[self._below], strict=True)) if self.triangular else {}
-        return {"kappa": kappa[self.mask], "theta": theta, "sigma": np.diag(sigma), **crosses}
+        return {
+            "kappa": kappa[self.mask],
+            "theta": theta,
+            "sigma": sigma.diagonal().copy(),
+            **crosses,
+        }
+
+    def other_kappas(self, best: Mapping[str, Any], fixed: Mapping[str, float]) -> Iterator[Array]:
+        """Entries of kappa in each separate part of the stationary region."""
+        kappa, free = self.matrices(best)[0], self._free_and_held(fixed)[0]
+        for other in _stable_kappas(kappa, best["sigma"], free):
+            yield other[self.mask]
+
+
+def _stable_kappas(kappa: Array, sigma: Array, free: Array) -> Iterator[Array]:
+    """Plain stationary versions of kappa, in which each factor reverts on its own.
+
+    One that may not, such as the paper's credit level, is coupled to a partner by entries of
+    opposite sign. Each choice of signs lies in another part of the stationary region.
+    """
+    plain, own = np.where(free, 0, kappa), np.flatnonzero(np.diag(free))
+    plain[own, own] = np.maximum(kappa[own, own], 0.05)
+    lone = np.flatnonzero(np.diag(plain) == 0)
+    pairs = np.zeros(free.shape, bool)
+    pairs[np.ix_(lone, own)] = (free & free.T)[np.ix_(lone, own)]
+    coupling = 0.3 * pairs * np.where(kappa < 0, -1, 1)
+    for sign in (1, -1) if pairs.any() else (1,):
+        yield plain + sign * (coupling - coupling.T) * np.divide.outer(sigma, sigma)
 
 
 def read_matrices(params: pd.Series, factors: Sequence[str]) -> tuple[Array, Array, Array]:

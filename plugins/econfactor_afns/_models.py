@@ -60,6 +60,24 @@ def check_curves(panel: Panel) -> None:
         raise DataError("Most rates are beyond 100% a year. Was percent declared as decimal?")
 
 
+def check_maturities(panel: Panel) -> None:
+    """Raise if a curve has a maturity twice."""
+    keys = pd.DataFrame({n: panel[n].to_numpy() for n in ("curve", "maturity") if n in panel})
+    if (repeated := keys.duplicated(keep=False).to_numpy()).any():
+        raise DataError(f"The series {listing(panel.entities[repeated])} repeat a maturity.")
+
+
+def check_estimable(yields: Array, series: pd.Index) -> None:
+    """Raise unless a curve's `yields` (dates, series) can show three factors."""
+    if len(series) < 4:
+        raise DataError(
+            f"Three factors need at least four maturities, but the curve has only "
+            f"{listing(series)}."
+        )
+    if len(yields) > 1 and (np.nanmax(yields, 0) == np.nanmin(yields, 0)).all():
+        raise DataError("The yields never change, so their dynamics cannot be estimated.")
+
+
 class _NelsonSiegel(StateSpaceModel):
     """What the dynamic and the arbitrage-free model share."""
 
@@ -86,9 +104,7 @@ class _NelsonSiegel(StateSpaceModel):
         if self.curve is not None and self.curve not in curves:
             raise DataError(f"There is no curve '{self.curve}'. {suggestion(self.curve, curves)}")
         panel = panel.sel(curve=self.curve) if len(curves) > 1 else panel
-        maturities = pd.Index(panel["maturity"].to_numpy())
-        if (repeated := maturities.duplicated(keep=False)).any():
-            raise DataError(f"The series {listing(panel.entities[repeated])} repeat a maturity.")
+        check_maturities(panel)
         return panel
 
     def parameters(self, sample: Sample) -> list[Parameter]:
@@ -113,37 +129,27 @@ class _NelsonSiegel(StateSpaceModel):
         return -yield_adjustment(decay, sigma @ sigma.mT, maturities)
 
     def start_values(self, sample: Sample) -> Iterator[dict[str, Any]]:
-        _check_estimable(sample)
-        maturities, given = sample["maturity"], self.fixed_terms(sample)
-        yields = _starts.fill_holes(sample.values, maturities)
-        grid = np.array([given["lambda"]]) if "lambda" in given else _starts.decay_grid(maturities)
-        decay = given.get("lambda") or _starts.least_squares_decay(yields, maturities)
-        plain = self._start(sample, yields, decay, np.arange(len(maturities)))
-        yield plain
-        counts = np.isfinite(sample.values).sum(axis=0)
-        ranked = _starts.rank_anchors(
-            yields, counts, sample.years, maturities, grid, self.is_arbitrage_free
+        check_estimable(sample.values, sample.entities)
+        dynamics, given = self._dynamics(), self.fixed_terms(sample)
+        readings = _starts.readings(
+            sample.values,
+            sample["maturity"],
+            sample.years,
+            given.get("lambda"),
+            adjusted=self.is_arbitrage_free,
+            correlated=dynamics.triangular,
         )
-        for _, anchors, decay in islice(ranked, _N_ANCHORS):
-            yield self._start(sample, yields, decay, anchors)
+        plain, *anchored = (
+            {**dynamics.start(paths, sample.years, given), "lambda": decay, "noise": noise}
+            for decay, paths, noise in islice(readings, 1 + _N_ANCHORS)
+        )
+        yield plain
+        yield from anchored
         # A factor that follows the others can revert so fast that its volatility shows only in the
         # adjustment term, which is then free to absorb the mean errors: another kind of maximum.
-        follows = (self._dynamics().mask & ~np.eye(3, dtype=bool)).any(axis=1)
+        follows = (dynamics.mask & ~np.eye(3, dtype=bool)).any(axis=1)
         for factor in np.eye(3)[follows & self.is_arbitrage_free]:
             yield {**plain, "sigma": plain["sigma"] * 10**factor}
-
-    def _start(self, sample: Sample, yields: Array, decay: float, anchors: Array) -> dict[str, Any]:
-        """The parameters that go with factors read off the `anchors`."""
-        dynamics, maturities = self._dynamics(), sample["maturity"]
-        loadings = yield_loadings(decay, maturities)
-        solver = np.linalg.pinv(loadings[anchors]).T
-        start = dynamics.start(yields[:, anchors] @ solver, sample.years)
-        yields = yields - self._intercept(decay, dynamics.matrices(start)[2], maturities)
-        paths = yields[:, anchors] @ solver
-        errors = np.where(np.isnan(sample.values), np.nan, yields - paths @ loadings.T)
-        noise = np.sqrt(np.nanmean(errors**2, axis=0))
-        noise = np.maximum(noise, max(0.05 * np.median(noise), 0.01 * noise.max(), 1e-7))
-        return {**start, "lambda": decay, "theta": paths.mean(axis=0), "noise": noise}
 
     def cautions(self, estimate: Estimate) -> list[str]:
         return [*speed_caution(estimate), *persistence_caution(estimate)]
@@ -154,16 +160,6 @@ class _NelsonSiegel(StateSpaceModel):
 
         panel, _ = treasury_curves(0, n_dates=120, frequency="monthly", noise=5e-4)
         return cls(), panel
-
-
-def _check_estimable(sample: Sample) -> None:
-    if len(sample.entities) < 4:
-        raise DataError(
-            f"Three factors need at least four maturities, but the curve has only "
-            f"{listing(sample.entities)}."
-        )
-    if sample.n_dates > 1 and (np.nanmax(sample.values, 0) == np.nanmin(sample.values, 0)).all():
-        raise DataError("The yields never change, so their dynamics cannot be estimated.")
 
 
 class AFNS(_NelsonSiegel):
@@ -269,7 +265,7 @@ class DynamicNelsonSiegel(_NelsonSiegel):
         panel = as_panel(panel)
         sample = self.sample(panel)
         fixed = self.fixed_terms(sample)
-        _check_estimable(sample)
+        check_estimable(sample.values, sample.entities)
         first, factors = _two_step.first_step(sample, fixed.get("lambda"))
         second = _two_step.SecondStep(
             self._dynamics(),

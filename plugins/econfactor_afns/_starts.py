@@ -7,14 +7,67 @@ moments, so thousands of choices can be ranked at the cost of one climb.
 
 from collections.abc import Iterator
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from econfactor.api import Array
-from econfactor_afns._formulas import adjustment_weights, yield_loadings
+from econfactor_afns._formulas import adjustment_weights, yield_adjustment, yield_loadings
 
 DECAY_RANGE = (0.01, 20.0)
 _MOST_CANDIDATES = 17  # maturities that may be anchors; 680 triples
+
+
+class Reading(NamedTuple):
+    """A lambda, the factors (dates, 3) read off some of the yields, and each series' misfit."""
+
+    decay: float
+    paths: Array
+    noise: Array
+
+
+def readings(
+    quotes: Array,
+    maturities: Array,
+    years: Array,
+    decay: float | None,
+    *,
+    adjusted: bool,
+    correlated: bool = False,
+) -> Iterator[Reading]:
+    """The factors by regression on every maturity, then from each triple, best first.
+
+    `decay` is lambda, if it is known. `adjusted` allows for the arbitrage-free term, and
+    `correlated` for correlated shocks within it.
+    """
+    yields = fill_holes(quotes, maturities)
+
+    def read(decay: float, anchors: Array) -> Reading:
+        loadings = yield_loadings(decay, maturities)
+        solver = np.linalg.pinv(loadings[anchors]).T
+        shocks = np.diff(yields[:, anchors] @ solver, axis=0) / np.sqrt(years)[:, None]
+        covariance = shocks.T @ shocks / len(shocks) * (1 if correlated else np.eye(3))
+        plain = yields + adjusted * yield_adjustment(decay, covariance, maturities)
+        paths = plain[:, anchors] @ solver
+        errors = np.where(np.isnan(quotes), np.nan, plain - paths @ loadings.T)
+        noise = np.sqrt(np.nanmean(errors**2, axis=0))
+        floor = max(0.05 * np.median(noise), 0.01 * noise.max(), 1e-7)
+        return Reading(decay, paths, np.maximum(noise, floor))
+
+    yield read(decay or least_squares_decay(yields, maturities), np.arange(len(maturities)))
+    grid = np.array([decay]) if decay else decay_grid(maturities)
+    counts = np.isfinite(quotes).sum(axis=0)
+    for _, anchors, best in rank_anchors(yields, counts, years, maturities, grid, adjusted):
+        yield read(best, anchors)
+
+
+def weighted_paths(
+    quotes: Array, maturities: Array, decay: float, covariance: Array, noise: Array
+) -> Array:
+    """The arbitrage-free model's factors on each date, by weighted least squares."""
+    weights = 1 / np.maximum(noise, 1e-3 * noise.max() + 1e-12)
+    yields = fill_holes(quotes, maturities) + yield_adjustment(decay, covariance, maturities)
+    return yields * weights @ np.linalg.pinv(yield_loadings(decay, maturities).T * weights)
 
 
 def cross_sections(yields: Array, loadings: Array) -> tuple[Array, Array]:

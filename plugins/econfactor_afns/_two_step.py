@@ -80,8 +80,8 @@ class SecondStep(StateSpaceModel):
         return self.dynamics.parameters()
 
     def start_values(self, sample: Sample) -> dict[str, Any]:
-        order = sample.entities.get_indexer(list(FACTORS))
-        return self.dynamics.start(interpolate(sample.values[:, order]), sample.years)
+        paths = interpolate(sample.values[:, sample.entities.get_indexer(list(FACTORS))])
+        return self.dynamics.start(paths, sample.years, self.fixed_terms(sample))
 
     def system(self, params: Mapping[str, Any], sample: Sample) -> System:
         dynamics = replace(self.dynamics.diffusion(params), initial=(0.0, 1e-2))

@@ -1,14 +1,16 @@
-"""Simulated yield curves from Christensen and Lopez's (2012) preferred Treasury model."""
+"""Simulated yield curves from the preferred models of Christensen and Lopez (2012)."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from econfactor.api import Panel, check_choice, check_count
+from econfactor.api import Panel, SpecificationError, check_choice, check_count, listing
+from econfactor_afns._credit import CreditAFNS
 from econfactor_afns._models import AFNS
+from econfactor_afns._spreads import ALPHAS, BENCHMARK_ALPHAS
 
-__all__ = ["treasury_curves"]
+__all__ = ["credit_curves", "treasury_curves"]
 
 _TABLE_6 = {
     "lambda": 0.5313,
@@ -23,6 +25,39 @@ _TABLE_6 = {
     "sigma[level]": 0.004679,
     "sigma[slope]": 0.007526,
     "sigma[curvature]": 0.02852,
+}
+_TABLE_12 = {  # industrials
+    "lambda": 0.4985,
+    "lambda_credit": 0.4435,
+    "kappa[credit_level,slope]": -0.03630,
+    "kappa[credit_level,curvature]": -0.06448,
+    "kappa[credit_slope,credit_level]": 1.608,
+    "kappa[credit_slope,credit_slope]": 1.985,
+    "kappa[credit_slope,slope]": -0.1482,
+    "kappa[credit_slope,curvature]": -0.1072,
+    "kappa[level,level]": 5.38e-8,
+    "kappa[slope,credit_level]": 1.957,
+    "kappa[slope,level]": 1.610,
+    "kappa[slope,slope]": 0.6489,
+    "kappa[slope,curvature]": -0.6633,
+    "kappa[curvature,credit_slope]": -4.538,
+    "kappa[curvature,curvature]": 1.382,
+    "theta[credit_level]": 0.002271,
+    "theta[credit_slope]": -0.004512,
+    "theta[level]": 0.07657,
+    "theta[slope]": -0.03945,
+    "theta[curvature]": -0.005578,
+    "sigma[credit_level]": 0.001565,
+    "sigma[credit_slope]": 0.002681,
+    "sigma[level]": 0.004141,
+    "sigma[slope]": 0.006840,
+    "sigma[curvature]": 0.02648,
+}
+_TABLE_16 = {  # in the order of ALPHAS
+    "AAA": (0.001303, -0.0003272, -0.07147, 0.6105, 0.6982),
+    "AA": (0.001080, 0.006656, -0.08676, 0.6851, 0.7489),
+    "A": (0.0, 0.02917, -0.1348, 1.0, 1.0),
+    "BBB": (0.002856, -0.01062, -0.2740, 1.492, 1.530),
 }
 _MATURITIES = (0.25, 0.5, 1, 2, 3, 5, 7, 10)
 _TABLE_7 = (10.91e-4, 0, 6.40e-4, 4.21e-4, 0, 3.56e-4, 2.52e-4, 12.68e-4)  # RMSE in case V
@@ -43,30 +78,82 @@ def treasury_curves(
     `noise` is a standard deviation for all `maturities` (years) or for each. By default it follows
     the fitted errors of Table 7, two of which are zero. `params` replaces or adds parameters.
     """
+    blank = _blank(None, n_dates, frequency, maturities)
+    truth = _TABLE_6 | _noises(blank, maturities, noise) | dict(params or {})
+    names = AFNS.states
+    crosses = [f"sigma[{row},{column}]" for i, row in enumerate(names) for column in names[:i]]
+    zeros = dict.fromkeys([*_kappa_terms(names), *crosses], 0.0)
+    panel = AFNS("full", volatility="lower", fixed=zeros | truth).fit(blank).simulate(seed=seed)
+    description = "Simulated Treasury curves, from Table 6 of Christensen and Lopez (2012)"
+    return panel.with_attrs(description=description), truth
+
+
+def credit_curves(
+    seed: int | np.random.Generator | None = None,
+    *,
+    n_dates: int = 605,
+    frequency: str = "weekly",
+    maturities: Sequence[float] = _MATURITIES,
+    ratings: Sequence[str] = ("AAA", "AA", "A", "BBB"),
+    noise: float | Sequence[float] | None = None,
+    credit_noise: float = 10e-4,
+    adjustment: str = "exact",
+    params: Mapping[str, float] | None = None,
+) -> tuple[Panel, dict[str, float]]:
+    """Treasury and industrial curves from Tables 12 and 16, and the true parameters by name.
+
+    `ratings` include the benchmark, "A". `noise` is on the Treasury yields, as in
+    `treasury_curves`, and `credit_noise` on the spreads. `params` replaces or adds parameters.
+    """
+    if "A" not in ratings or not set(ratings) <= set(_TABLE_16):
+        raise SpecificationError(
+            f"ratings must be among {listing(_TABLE_16)} and include 'A', not {ratings!r}."
+        )
+    blank = _blank(["treasury", *ratings], n_dates, frequency, maturities)
+    alphas = {
+        f"{alpha}[{rating}]": _TABLE_16[rating][j]
+        for j, alpha in enumerate(ALPHAS)
+        for rating in ratings
+        if rating != "A" or alpha not in BENCHMARK_ALPHAS
+    }
+    truth = _TABLE_12 | alphas | _noises(blank.sel(curve="treasury"), maturities, noise)
+    truth |= {"noise[credit]": credit_noise, **(params or {})}
+    model = CreditAFNS(mean_reversion="full", adjustment=adjustment)
+    zeros = dict.fromkeys(_kappa_terms(model.states), 0.0)
+    panel = model.filter(blank, zeros | truth).simulate(seed=seed)
+    description = (
+        "Simulated Treasury and corporate curves, from Tables 12 and 16 of Christensen and "
+        "Lopez (2012)"
+    )
+    return panel.with_attrs(description=description), truth
+
+
+def _blank(
+    curves: list[str] | None, n_dates: int, frequency: str, maturities: Sequence[float]
+) -> Panel:
+    """The series and dates to draw."""
     check_choice("frequency", frequency, _CALENDARS)
     periods = check_count("n_dates", n_dates, 1)
     dates = pd.date_range("1995-01-06", periods=periods, freq=_CALENDARS[frequency])
-    blank = Panel.from_curves(
-        pd.DataFrame(0.05, dates, list(maturities)),
+    frame = pd.DataFrame(0.05, dates, list(maturities))
+    return Panel.from_curves(
+        frame if curves is None else dict.fromkeys(curves, frame),
         units="decimal",
         maturity_units="years",
         check_units=False,
         frequency=frequency,
     )
+
+
+def _noises(
+    curve: Panel, maturities: Sequence[float], noise: float | Sequence[float] | None
+) -> dict[str, float]:
     if noise is None:
         noise = np.interp(maturities, _MATURITIES, _TABLE_7).tolist()
     noises = np.broadcast_to(noise, len(maturities))[np.argsort(maturities)].tolist()
-    labels = blank.entities[np.argsort(blank["maturity"].to_numpy())]
-    truth = _TABLE_6 | {f"noise[{s}]": value for s, value in zip(labels, noises, strict=True)}
-    truth |= params or {}
-    zeros = {term: 0.0 for term in _optional_terms() if term not in truth}
-    model = AFNS("full", volatility="lower", fixed=zeros | truth)
-    panel = model.fit(blank).simulate(seed=seed)
-    description = "Simulated Treasury curves, from Table 6 of Christensen and Lopez (2012)"
-    return panel.with_attrs(description=description), truth
+    labels = curve.entities[np.argsort(curve["maturity"].to_numpy())]
+    return {f"noise[{label}]": value for label, value in zip(labels, noises, strict=True)}
 
 
-def _optional_terms() -> list[str]:
-    names = AFNS.states
-    kappa = [f"kappa[{row},{column}]" for row in names for column in names]
-    return kappa + [f"sigma[{row},{column}]" for i, row in enumerate(names) for column in names[:i]]
+def _kappa_terms(names: Sequence[str]) -> list[str]:
+    return [f"kappa[{row},{column}]" for row in names for column in names]

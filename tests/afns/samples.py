@@ -71,3 +71,30 @@ def random_start(rng, result):
         }[kind]
         start[term] = float(np.exp(rng.uniform(np.log(low), np.log(high))))
     return start
+
+
+def hqm_and_treasury(data_dir, maturities=(0.5, 1, 2, 3, 5, 7, 10), first="1990", last="2017"):
+    """Monthly averages of the high-quality corporate curve, and of the Treasury curve."""
+    hqm = pd.read_csv(data_dir / "hqm_spot_monthly.csv", index_col="date", parse_dates=True)
+    hqm = hqm.rename(columns=lambda months: int(months) / 12).loc[first:last, list(maturities)]
+    daily = ef.bonds.svensson_yields(_svensson(data_dir).loc[first:last], MATURITIES)
+    return ef.Panel.from_curves(
+        {"treasury": daily.resample("MS").mean(), "HQM": hqm},
+        units="percent",
+        maturity_units="years",
+        compounding={"treasury": "continuous", "HQM": "semiannual"},
+    )
+
+
+def australian_curves(data_dir):
+    """Yields to maturity, taken as zero-coupon yields. The government has no seven-year one."""
+    path = data_dir / "rba_f3_corporate_monthly.csv"
+    frame = pd.read_csv(path, index_col="date", parse_dates=True)
+    columns = {
+        "government": {f"cgs_{years}y": years for years in (2, 3, 5, 10)},
+        **{r: {f"{r.lower()}_{y}y_yield": y for y in (3, 5, 7, 10)} for r in ("A", "BBB")},
+    }
+    frames = {name: frame[list(own)].rename(columns=own) for name, own in columns.items()}
+    return ef.Panel.from_curves(
+        frames, units="percent", maturity_units="years", compounding="semiannual"
+    )

@@ -233,3 +233,10 @@ def test_curves_without_noise_are_reported_not_fitted():
     exact = factors.to_pandas() @ _formulas.yield_loadings(0.6, MATURITIES).T
     with pytest.warns(ef.ConvergenceWarning, match="fits the data exactly"):
         DynamicNelsonSiegel().fit(as_curves(exact.set_axis(panel.entities, axis=1)))
+
+
+def test_a_root_fixed_at_zero_does_not_block_another_from_reaching_the_edge(frame):
+    growth = np.exp(np.linspace(0, 4, len(frame)))[:, None] / 400
+    explosive = frame + growth * _formulas.yield_loadings(0.53, MATURITIES)[:, 1]
+    result = AFNS(fixed={"kappa[level,level]": 0}).fit(as_curves(explosive))
+    assert result.converged and "kappa[slope,slope]" in result.on_bound

@@ -74,3 +74,12 @@ def test_a_degenerate_maximum_is_found_and_noted(data_dir):
     assert result.loglik > 18234.5 and "reverts fully within a period" in " ".join(result.notes)
     nearby = model.warm_start(ef.models.AFNS().fit(panel)).fit(panel)
     assert nearby.params["sigma[slope]"] < 0.02 and "reverts fully" not in " ".join(nearby.notes)
+
+
+def test_local_maxima_are_distinct_and_begin_with_the_fit(data_dir):
+    panel, model = curves(gsw_frame(data_dir)), ef.models.AFNS()
+    maxima = model.local_maxima(panel, within=2000)
+    assert maxima.index[0] == pytest.approx(fit(data_dir, "diagonal").loglik, abs=0.02)
+    assert len(maxima) > 1 and (np.diff(maxima.index) < -0.1).all()
+    second = model.clone(start=maxima.iloc[1].to_dict()).fit(panel)
+    assert second.loglik == pytest.approx(maxima.index[1], abs=0.05)

@@ -38,19 +38,29 @@ def peer(frame):
 
 @pytest.fixture(scope="module")
 def peer_fit(frame, peer):
-    """One BFGS climb from our first start, with the parameters scaled so that it gets there."""
+    """From our first start."""
     start = next(MODEL.start_values(MODEL.sample(curves(frame))))
     start = np.hstack([start[name] for name in ("lambda", "kappa", "theta", "sigma", "noise")])
     scale = np.repeat([0.1, 1, 0.01, 0.001, 0.0001], [1, 5, 3, 3, 8])
-    peer.transform_params, peer.untransform_params = (lambda x: x * scale), (lambda x: x / scale)
-    with warnings.catch_warnings(action="ignore"):
-        return best_time(lambda: peer.fit(start, method="bfgs", maxiter=500, disp=False), 1)
+    return best_time(lambda: peer.climb(start, scale), 1)
 
 
 def test_fit_against_statsmodels(ours, peer_fit):
     assert ours[1].loglik == pytest.approx(peer_fit[1].llf, abs=0.05)
     detail = f"{ours[0]:.2f} s with the search, {peer_fit[0]:.1f} s for one start"
     report("AFNS fit, against statsmodels", peer_fit[0] / ours[0], at_least=10, detail=detail)
+
+
+def test_refits_against_statsmodels(data_dir, peer_fit):
+    panel = curves(gsw_frame(data_dir, last="2008-01-04"))
+    origins = slice("2005-01-14", "2007-01-05")
+    seconds, race = best_time(
+        lambda: ef.backtest(MODEL, panel, origins, [4, 26, 52], n_jobs=1, progress=False), 1
+    )
+    assert (race.count == 104).all()
+    detail = f"{seconds:.1f} s, and {peer_fit[0]:.1f} s for one statsmodels fit"
+    name = "104 refits of AFNS case V, in statsmodels fits"
+    report(name, seconds / peer_fit[0], at_most=2, detail=detail)
 
 
 def test_gradient_against_statsmodels(frame, ours, peer):

@@ -1,0 +1,178 @@
+"""The general-to-specific search over the entries of the mean-reversion matrix."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from econfactor.api import (
+    ConvergenceWarning,
+    Figure,
+    Panel,
+    PanelLike,
+    Plottable,
+    SpecificationError,
+    StateSpaceModel,
+    Summary,
+    Table,
+    as_panel,
+    check_choice,
+)
+from econfactor_afns._result import CurveResult
+
+_HIGHER = 1e-3  # a difference in log likelihood that is more than rounding
+
+
+def general_to_specific(model: StateSpaceModel, panel: PanelLike) -> "MeanReversionSearch":
+    """Drop the least significant off-diagonal entry of kappa, fit again, and go on to the last.
+
+    The search begins at the model's own `mean_reversion`, usually "full", and ranks entries by
+    their t statistics under the model's `inference`. Entries in `fixed` stay.
+    """
+    is_curve_model = isinstance(model, StateSpaceModel) and issubclass(
+        model.result_class, CurveResult
+    )
+    if not is_curve_model or getattr(model, "method", "one-step") != "one-step":
+        raise SpecificationError(
+            "The search needs a model with a likelihood: AFNS, CreditAFNS or the one-step "
+            f"DynamicNelsonSiegel, not {model!r}."
+        )
+    panel = as_panel(panel)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        fits, dropped = [model.fit(panel)], [""]
+        if not _candidates(fits[0]):
+            raise SpecificationError(
+                "kappa has no free entry off its diagonal. Begin with mean_reversion='full'."
+            )
+        while candidates := _candidates(fits[-1]):
+            dropped.append(str(fits[-1].tstats[candidates].abs().fillna(0).idxmin()))
+            model = model.clone(mean_reversion=_mask(fits[-1], dropped[-1]), start=None)
+            fits.append(_better(_climb_from(fits[-1], model, panel), model.fit(panel)))
+        for j in reversed(range(len(fits) - 1)):  # A restriction can never raise the maximum.
+            if fits[j + 1].loglik > fits[j].loglik + _HIGHER:
+                fits[j] = _better(fits[j], _climb_from(fits[j + 1], fits[j].model, panel))
+    search = MeanReversionSearch(tuple(fits), tuple(dropped))
+    for warning in search._warnings():
+        warnings.warn(warning, ConvergenceWarning, stacklevel=2)
+    return search
+
+
+def _entries(fit: CurveResult) -> pd.DataFrame:
+    names = fit.kappa.index
+    return pd.DataFrame([[f"kappa[{i},{j}]" for j in names] for i in names], names, names)
+
+
+def _candidates(fit: CurveResult) -> list[str]:
+    entries = _entries(fit).to_numpy()
+    terms = entries[~np.eye(len(entries), dtype=bool)]
+    return [term for term in terms if term in fit.params and term not in fit.fixed]
+
+
+def _mask(fit: CurveResult, without: str) -> pd.DataFrame:
+    return _entries(fit).isin(fit.params.index.drop(without)).astype(int)
+
+
+def _climb_from(other: CurveResult, model: StateSpaceModel, panel: Panel) -> Any:
+    """A fit from another's estimates, in which an entry that the other lacks is zero."""
+    terms = [term for p in model.parameters(model.sample(panel)) for term in p.terms]
+    start = other.params.reindex(terms, fill_value=0.0).to_dict()
+    return replace(model.clone(start=start).fit(panel), model=model)
+
+
+def _better(first: Any, second: Any) -> Any:
+    return max(first, second, key=lambda fit: fit.loglik + _HIGHER * fit.converged)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MeanReversionSearch(Plottable):
+    """The `results` from the general model down, and the entry `dropped` to reach each."""
+
+    results: Sequence[CurveResult]
+    dropped: Sequence[str]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each step's likelihood and criteria, and its LR tests.
+
+        `lr_step` is against the step before, on one degree of freedom, and `lr` against the
+        general model, on `df`.
+        """
+        columns = ("n_parameters", "loglik", "aic", "bic", "converged")
+        fits = pd.DataFrame({n: [getattr(fit, n) for fit in self.results] for n in columns})
+        df, loglik = np.arange(len(fits)), fits["loglik"]
+        step, total = -2 * loglik.diff(), 2 * (loglik[0] - loglik).where(df > 0)
+        tests = {
+            "lr_step": step,
+            "pvalue_step": special.chdtrc(1, step.clip(lower=0)),
+            "lr": total,
+            "df": df,
+            "pvalue": special.chdtrc(df, total.clip(lower=0)),
+        }
+        table = fits.assign(dropped=list(self.dropped), **tests)
+        return table[["dropped", *columns[:2], *tests, *columns[2:]]].rename_axis("step")
+
+    def best(self, criterion: str = "bic") -> CurveResult:
+        """The fit with the lowest "aic" or "bic"."""
+        return self.results[self._best_step(criterion)]
+
+    def _best_step(self, criterion: str) -> int:
+        check_choice("criterion", criterion, ("aic", "bic"))
+        return int(np.argmin([getattr(fit, criterion) for fit in self.results]))
+
+    def _warnings(self) -> list[str]:
+        failed = [j for j, fit in enumerate(self.results) if not fit.converged]
+        heights = enumerate(pairwise(fit.estimate.statistics["loglik"] for fit in self.results))
+        low = [j for j, (general, specific) in heights if specific > general + 10 * _HIGHER]
+        return [
+            *(
+                f"The fit at step {j} did not converge. {self.results[j].stop_reason}"
+                for j in failed
+            ),
+            *(f"The fit at step {j} is below the next, so it is not the maximum." for j in low),
+        ]
+
+    def summary(self) -> Summary:
+        """Prints as text, shows as HTML in a notebook, and exports to LaTeX and Markdown."""
+        labels = {
+            "dropped": "dropped",
+            "n_parameters": "parameters",
+            "loglik": "log likelihood",
+            "lr_step": "LR, step",
+            "pvalue_step": "p, step",
+            "lr": "LR, total",
+            "pvalue": "p, total",
+            "aic": "AIC",
+            "bic": "BIC",
+        }
+        frame = self.to_frame()[list(labels)].rename(columns=labels)
+        formats = {name: ".4f" if name.startswith("p,") else ".2f" for name in frame.columns[2:]}
+        facts = {
+            "Model": self.results[0].model_name,
+            **{f"Lowest {c.upper()}": f"step {self._best_step(c)}" for c in ("aic", "bic")},
+        }
+        notes = [
+            "Each LR test is against the step before, or in total against step 0. The p-values do "
+            "not allow for the search, nor for persistent factors, which make them too small."
+        ]
+        tables = [Table(frame, formats=formats)]
+        return Summary("General-to-specific search", facts, tables, notes, self._warnings())
+
+    def draw_criteria(self, figure: Figure) -> None:
+        """AIC and BIC at each step, above their lowest value."""
+        axes, table = figure.subplots(), self.to_frame()
+        for name in ("aic", "bic"):
+            axes.plot(table[name] - table[name].min(), "o-", markersize=4, label=name.upper())
+        axes.set_xticks(table.index, ["none", *self.dropped[1:]], rotation=60, ha="right")
+        axes.set(xlabel="entry dropped", ylabel="distance from the lowest value")
+        axes.set_title("Information criteria along the search")
+        axes.legend(frameon=False)
+
+    def __repr__(self) -> str:
+        return self.summary().to_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html()
