@@ -13,6 +13,8 @@ from econfactor._statespace.system import Matrices
 
 _BLOCK = 12  # dates
 _SAMPLED_BLOCKS = 7
+_MANY_QUOTES = 4000
+_FEW_STATES = 6
 
 
 class Run(NamedTuple):
@@ -38,6 +40,12 @@ class States(NamedTuple):
     smoothed_covariances: Array
 
 
+def _states(y: Array, system: Matrices) -> Array | tuple[int, ...]:
+    """A large sample repays compiling the loops again for its own number of states."""
+    m = len(system.initial_mean)
+    return (0,) * m if y.size >= _MANY_QUOTES and m <= _FEW_STATES else np.zeros(m)
+
+
 def run_filter(y: Array, gap: Array, system: Matrices) -> Run | None:
     """Filter forwards; None if the system leaves some observation without variance."""
     from econfactor._statespace.kernels import forward
@@ -45,7 +53,7 @@ def run_filter(y: Array, gap: Array, system: Matrices) -> Run | None:
     (dates, n), m = y.shape, len(system.initial_mean)
     shapes = (), (m,), (m, m), (m,), (m, m), (n,), (n,), (n, m)
     run = Run(*(np.empty((dates, *shape)) for shape in shapes))
-    return run if forward(y, gap, tuple(system), tuple(run)) else None
+    return run if forward(_states(y, system), y, gap, tuple(system), tuple(run)) else None
 
 
 def run_backward(y: Array, gap: Array, system: Matrices, run: Run) -> tuple[Matrices, Array, Array]:
@@ -54,7 +62,7 @@ def run_backward(y: Array, gap: Array, system: Matrices, run: Run) -> tuple[Matr
 
     derivatives = Matrices(*(np.zeros(matrix.shape) for matrix in system))
     r, big_n = np.empty(run.means.shape), np.empty(run.covariances.shape)
-    backward(y, gap, tuple(system), tuple(run), tuple(derivatives), r, big_n)
+    backward(_states(y, system), y, gap, tuple(system), tuple(run), tuple(derivatives), r, big_n)
     first_r, first_n = derivatives[-2:]
     first_n[:] = (np.outer(first_r, first_r) - first_n) / 2
     return derivatives, r, big_n
@@ -94,7 +102,9 @@ def _information_by_block(
     last, blocks = tuple(slope.transpose(*range(1, slope.ndim), 0).copy() for slope in slopes), []
     for first in firsts:
         rows = np.zeros((_BLOCK, y.shape[1], 2, scores.shape[1]))
-        tangent(y, gap, tuple(system), tuple(run), last, int(first), scores, rows)
+        tangent(
+            _states(y, system), y, gap, tuple(system), tuple(run), last, int(first), scores, rows
+        )
         flat = rows.reshape(-1, scores.shape[1])
         blocks.append(flat.T @ flat)
     return blocks

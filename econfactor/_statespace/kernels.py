@@ -4,6 +4,9 @@ Observations enter one at a time (Durbin and Koopman's univariate treatment), so
 inverted, a missing quote is skipped, and a noise variance may be zero. Names follow that book:
 a and P are the state's mean and covariance, v is an innovation, F its variance and K its gain.
 Array expressions are spelt out as loops, which compile several times faster.
+
+The length of `states` is the number of states. If it is a tuple, that number is known when the loops
+are compiled, and they are unrolled.
 """
 
 from collections.abc import Callable
@@ -27,11 +30,11 @@ def _compiled(function: Callable[..., Any]) -> Any:
 
 
 @_compiled
-def forward(y: Array, gap: Array, system: Any, out: Any) -> bool:
+def forward(states: Any, y: Array, gap: Array, system: Any, out: Any) -> bool:
     """Filter `y` (T, n), filling `out`. False if some observation has no variance left."""
     d, Z, h, c, A, Q, a0, P0 = system
     loglik, means, covariances, prior_means, priors, innovations, variances, gains = out
-    m = len(a0)
+    m = len(states)
     a, P, M, AP = np.empty(m), np.empty((m, m)), np.empty(m), np.empty((m, m))
     for t in range(len(y)):
         if t > 0:
@@ -55,7 +58,7 @@ def forward(y: Array, gap: Array, system: Any, out: Any) -> bool:
             prior_means[t, i] = a[i] = a[i] if t else a0[i]
             for j in range(m):
                 priors[t, i, j] = P[i, j] = P[i, j] if t else P0[i, j]
-        deviance = 0.0
+        deviance, product = 0.0, 1.0
         for n in range(y.shape[1]):
             if isnan(y[t, n]):
                 continue
@@ -77,8 +80,11 @@ def forward(y: Array, gap: Array, system: Any, out: Any) -> bool:
                 for j in range(m):
                     P[i, j] -= M[i] * M[j] * precision
             innovations[t, n], variances[t, n] = v, F
-            deviance += log(2 * pi * F) + v * v * precision
-        loglik[t] = -deviance / 2
+            deviance += v * v * precision
+            product *= 2 * pi * F
+            if not 1e-100 < product < 1e100:  # A logarithm costs as much as all the rest.
+                deviance, product = deviance + log(product), 1.0
+        loglik[t] = -(deviance + log(product)) / 2
         for i in range(m):
             means[t, i] = a[i]
             for j in range(m):
@@ -87,17 +93,19 @@ def forward(y: Array, gap: Array, system: Any, out: Any) -> bool:
 
 
 @_compiled
-def backward(y: Array, gap: Array, system: Any, run: Any, out: Any, rs: Array, Ns: Array) -> None:
+def backward(
+    states: Any, y: Array, gap: Array, system: Any, run: Any, out: Any, rs: Array, Ns: Array
+) -> None:
     """Add the log likelihood's derivative by each system matrix to `out`, in reverse mode.
 
     Its derivatives by the state's mean and covariance are r and (r r' - N) / 2, where r and N are
     the smoother's own recursions. They are kept in `rs` and `Ns`, as of each filtered state,
     and left in the last two arrays of `out`, as of the initial one.
     """
-    _, Z, _, _, A, _, a0, _ = system
+    _, Z, _, _, A, _, _, _ = system
     _, means, covariances, _, _, innovations, variances, K = run
     by_d, by_Z, by_h, by_c, by_A, by_Q, r, N = out
-    m = len(a0)
+    m = len(states)
     NK, smoothed = np.empty(m), np.empty(m)
     P, NA = np.empty((m, m)), np.empty((m, m))
     for t in range(len(y) - 1, -1, -1):
@@ -159,7 +167,15 @@ def backward(y: Array, gap: Array, system: Any, run: Any, out: Any, rs: Array, N
 
 @_compiled
 def tangent(
-    y: Array, gap: Array, system: Any, run: Any, slopes: Any, first: int, scores: Array, rows: Array
+    states: Any,
+    y: Array,
+    gap: Array,
+    system: Any,
+    run: Any,
+    slopes: Any,
+    first: int,
+    scores: Array,
+    rows: Array,
 ) -> None:
     """Each date's scores in forward mode, for as many dates from `first` as `rows` has room.
 
@@ -170,7 +186,7 @@ def tangent(
     _, Z, _, _, A, _, _, _ = system
     _, means, covariances, a, P, innovations, variances, K = run
     dd, dZ, dh, dc, dA, dQ, da, dP = slopes
-    m, p = da.shape
+    m, p = len(states), da.shape[1]
     dM, U, dv, dF = np.empty((m, p)), np.empty((m, m, p)), np.empty(p), np.empty(p)
     a_now, P_now = np.empty(m), np.empty((m, m))
     for t in range(first, min(first + len(rows), len(y))):
