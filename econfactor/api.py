@@ -56,6 +56,7 @@ from econfactor._numerics.long_run import (
     kernel_covariance,
     kernel_weights,
 )
+from econfactor._numerics.units import RATE_UNITS
 from econfactor._results.estimate import Estimate
 from econfactor._results.forecast import Forecast
 from econfactor._results.hypothesis import Test
@@ -77,6 +78,7 @@ __all__ = [
     "EIGENVALUE_CRITERIA",
     "INFORMATION_CRITERIA",
     "INTERCEPT",
+    "RATE_UNITS",
     "Array",
     "Autoregression",
     "Axes",

@@ -19,8 +19,8 @@ from econfactor._errors import (
 )
 from econfactor._numerics.arrays import Array
 from econfactor._numerics.maturities import maturity_label, parse_maturities
+from econfactor._numerics.units import RATE_UNITS
 
-SCALES = {"decimal": 1.0, "percent": 100.0, "bp": 10_000.0}
 # Years between interest payments. Until the first one, interest is simple.
 _PERIODS = {"continuous": 0.0, "semiannual": 0.5, "annual": 1.0, "simple": np.inf}
 _LONE_CURVE = "treasury"
@@ -36,14 +36,14 @@ def parse_curves(
     check_units: bool = True,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Rates of time by series, and each series' `maturity` (years) and `curve`."""
-    check_choice("units", units, SCALES)
+    check_choice("units", units, RATE_UNITS)
     frames = _named(curves)
     periods = _periods(compounding, list(frames))
     bases = _bases(spreads_over, list(frames))
     quotes, maturities = {}, {}
     for name, frame in frames.items():
         table, maturities[name] = _tidy(frame, name, maturity_units, check_units)
-        quotes[name] = table / SCALES[units]
+        quotes[name] = table / RATE_UNITS[units]
         if check_units:
             _check_units(quotes[name], maturities[name], units, name, is_spread=name in bases)
     quotes = _on_all_dates(quotes)
@@ -150,7 +150,7 @@ def _check_units(
     typical = medians.iloc[medians.abs().argmax()]
     raise DataError(
         f"The curve '{name}' is declared as {units} but looks like {likely}: a typical quote, "
-        f"{typical * SCALES[units]:.4g}, would be {100 * typical:.4g}% a year. Pass "
+        f"{typical * RATE_UNITS[units]:.4g}, would be {100 * typical:.4g}% a year. Pass "
         f"units='{likely}', or check_units=False if the quotes are right."
     )
 

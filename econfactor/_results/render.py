@@ -125,7 +125,12 @@ _MATH = {
         ): name
         for name in _GREEK.split()
     },
-    **{"√": "surd", "≤": "leq", "≥": "geq", "≠": "neq", "≈": "approx", "∞": "infty"},
+    "√": "surd",
+    "≤": "leq",
+    "≥": "geq",
+    "≠": "neq",
+    "≈": "approx",
+    "∞": "infty",
 }
 # The characters that fit across a page at each size, and the rows that fit down it.
 _LATEX_SIZES = {75: "", 90: r"\small", 105: r"\footnotesize"}

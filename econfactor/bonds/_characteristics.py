@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from econfactor._errors import DataError, SpecificationError, check_choice, check_count, listing
+from econfactor._numerics.units import RATE_UNITS
 from econfactor.bonds._columns import Column, Layout, flat_numbers
-from econfactor.bonds._curves import PER_UNIT
 from econfactor.bonds._sample import monthly_table, months_of
 
 _GRADES = (("AA", "AA"), ("A", "A"), ("BBB", "BAA"), ("BB", "BA"), ("B", "B"), ("CCC", "CAA"))
@@ -95,8 +95,8 @@ def spread_return(spread_change: Column, modified_duration: Column, *, units: st
         modified_duration: The corporate bond's, in years.
         units: Those of the spread: "percent", "decimal" or "bp".
     """
-    check_choice("units", units, PER_UNIT)
+    check_choice("units", units, RATE_UNITS)
     layout, (change, duration) = flat_numbers(
         spread_change=spread_change, modified_duration=modified_duration
     )
-    return layout.wrap(-duration * change / PER_UNIT[units], "spread_return")
+    return layout.wrap(-duration * change / RATE_UNITS[units], "spread_return")

@@ -9,10 +9,9 @@ import pandas as pd
 from econfactor._errors import DataError, SpecificationError, check_choice, check_count, listing
 from econfactor._numerics.arrays import Array
 from econfactor._numerics.maturities import parse_maturities
+from econfactor._numerics.units import RATE_UNITS
 from econfactor.bonds._columns import Column, Layout, as_dates, as_maturities, as_numbers
 from econfactor.bonds._schedule import FREQUENCIES
-
-PER_UNIT = {"decimal": 1.0, "percent": 100.0, "bp": 10_000.0}
 
 
 class ZeroCurves:
@@ -201,7 +200,7 @@ def _read(
     yields: pd.DataFrame, units: str, maturity_units: str, check_units: bool
 ) -> tuple[Array, Array, Array]:
     """Sorted dates, sorted maturities and decimal rates, without the empty rows."""
-    check_choice("units", units, PER_UNIT)
+    check_choice("units", units, RATE_UNITS)
     if not isinstance(yields, pd.DataFrame):
         raise DataError(
             "yields must be a DataFrame of dates by maturities. For a Panel of one curve, pass "
@@ -213,7 +212,7 @@ def _read(
     )
     if (bad := np.isnat(dates) | pd.Index(dates).duplicated()).any():
         raise DataError(f"Each curve needs a date of its own; see {listing(dates[bad], 3)}.")
-    rates = as_numbers("yields", yields) / PER_UNIT[units]
+    rates = as_numbers("yields", yields) / RATE_UNITS[units]
     if np.isinf(rates).any() or np.isnan(rates).all():
         raise DataError("yields must hold at least one number, and none that is infinite.")
     if check_units:

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from econfactor.api import Array, DataError, SpecificationError, check_choice, listing
+from econfactor.api import RATE_UNITS, Array, DataError, SpecificationError, check_choice, listing
 
-BASIS_POINTS = {"decimal": 1e4, "percent": 100.0, "bp": 1.0}
+BASIS_POINTS = {unit: RATE_UNITS["bp"] / count for unit, count in RATE_UNITS.items()}
 _REMEDY = (
     "State each variable's unit, as in units={'rate': 'percent', 'cds': 'bp'}, or pass "
     "check_units=False if the data are right."
