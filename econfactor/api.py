@@ -6,7 +6,7 @@ from econfactor._data.calendar import as_dates
 from econfactor._data.design import Design
 from econfactor._data.dropped import Dropped
 from econfactor._data.formula import INTERCEPT
-from econfactor._data.panel import Panel, as_panel
+from econfactor._data.panel import SAMPLE_MARK, Panel, as_panel
 from econfactor._data.rows import Rows
 from econfactor._errors import (
     ConvergenceWarning,
@@ -79,6 +79,7 @@ __all__ = [
     "INFORMATION_CRITERIA",
     "INTERCEPT",
     "RATE_UNITS",
+    "SAMPLE_MARK",
     "Array",
     "Autoregression",
     "Axes",

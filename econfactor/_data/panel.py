@@ -31,6 +31,7 @@ from econfactor._errors import (
 )
 from econfactor._numerics.arrays import Array, read_only
 
+# A variable that marks the common sample of a comparison. A model with a formula must honour it.
 SAMPLE_MARK = "_in_sample"
 
 

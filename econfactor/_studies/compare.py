@@ -23,7 +23,6 @@ from econfactor.api import (
     Model,
     Panel,
     PanelLike,
-    PanelModel,
     Result,
     Summary,
     Table,
@@ -77,11 +76,24 @@ def _fit(panel: Panel, model: Model) -> Result | Failure:
 def _fit_on_rows(panel: Panel, keep: Any, result: Result) -> Result:
     if not isinstance(result.model, Model):
         raise SpecificationError(f"Fitting again needs the plugin of {result.model_name}.")
-    takes_formula = isinstance(result.model, PanelModel)
-    data = panel._with_sample(keep) if takes_formula else panel.where(keep)
-    fit = result.model.fit(data)
+    select = panel._with_sample if "formula" in result.settings else panel.where
+    fit = result.model.fit(data := select(keep))
+    # An estimator that takes lags for itself would lose its first periods anew in every pass.
+    if lost := panel.times.get_loc(fit.rows.times[0]) - panel.rows.time[keep].min():
+        longer = select(_with_earlier_periods(panel, keep, lost))
+        again = attempt(result.model.fit, longer)
+        if isinstance(again, Result) and fit.nobs < again.nobs <= keep.sum():
+            fit, data = again, longer
     same_inference = result.inference is None or fit.inference == result.inference
     return fit if same_inference else fit.with_inference(result.inference, panel=data)
+
+
+def _with_earlier_periods(panel: Panel, keep: Any, count: int) -> Any:
+    """The rows `keep`, and their entities' rows in the `count` periods before each run of them."""
+    entity, time = panel.rows.entity, panel.rows.time
+    kept = np.unique(time[keep])
+    earlier = np.setdiff1d(kept[:, None] - np.arange(1, count + 1), kept)
+    return keep | (np.isin(time, earlier) & np.isin(entity, entity[keep]))
 
 
 def _on_common_sample(

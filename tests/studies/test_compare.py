@@ -76,3 +76,13 @@ def test_bad_comparisons():
         ef.compare({"class": LeastSquares}, small_panel())
     with pytest.raises(ef.DataError, match="no variable 'xx'"):
         ef.compare([LeastSquares("y ~ xx")], small_panel())
+
+
+def test_models_that_take_their_own_lags_reach_a_common_sample():
+    panel = ef.datasets.munnell()
+    models = {f"{j} lags": ef.models.CCE("log(gsp) ~ log(emp)", lags=j) for j in range(3)}
+    comparison = ef.compare(models, panel, common_sample=True)
+    assert comparison.same_sample
+    assert list(comparison.statistics.loc["periods"]) == [15, 15, 15]
+    alone = models["1 lags"].fit(panel.sel(time=panel.times[1:]))
+    assert comparison.params["1 lags"].iloc[0] == pytest.approx(alone.params.iloc[0])
