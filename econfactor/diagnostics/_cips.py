@@ -1,5 +1,6 @@
 """Pesaran's (2007) test for unit roots in a panel with a common factor."""
 
+from collections.abc import Callable
 from functools import lru_cache, partial
 
 import numpy as np
@@ -10,7 +11,7 @@ from econfactor._data.design import Design
 from econfactor._data.panel import Panel
 from econfactor._data.rows import Rows
 from econfactor._errors import DataError, check_choice, check_count, listing
-from econfactor._numerics.arrays import Array, group_means
+from econfactor._numerics.arrays import Array, group_means, group_sums
 from econfactor._numerics.least_squares import GroupFits, grouped_least_squares
 from econfactor._results.hypothesis import Test
 from econfactor._results.result import Result
@@ -89,13 +90,44 @@ def _design(data: Result | xr.DataArray, lags: int) -> Design:
     return design.drop("entity", design.rows.entities.isin(names), reason)
 
 
-def _controls(y: Array, x: Array, time: Array, periods: Array, trend: str) -> Array:
+def _period_effects(entity: Array, time: Array, powers: Array) -> Callable[[Array], Array]:
+    """A function that gives the period means (T, k) of columns (n, k), whoever is present.
+
+    A plain mean jumps as entities of different levels come and go, and so loses the factor. These
+    are period effects, fitted along with each entity's own coefficients on `powers` (T, m). In a
+    balanced panel the two differ only by those powers.
+    """
+    seen = np.zeros((entity[-1] + 1, len(powers)))
+    seen[entity, time] = 1
+    if seen.all() or not powers.size:
+        return partial(group_means, codes=time)
+    # Entities too short for their powers are still here at first, and QR gives them stray cells.
+    bases = np.linalg.qr(seen[:, :, None] * powers)[0] * seen[:, :, None]
+    shared = np.tensordot(bases, bases, ([0, 2], [0, 2]))
+    inverse = np.linalg.pinv(np.diag(seen.sum(axis=0)) - shared, 1e-10, hermitian=True)
+    on_rows = bases[entity, time].T[:, :, None]
+
+    def effects(columns: Array) -> Array:
+        own = sum(basis * group_sums(basis * columns, entity)[entity] for basis in on_rows)
+        return inverse @ group_sums(columns - own, time)
+
+    return effects
+
+
+def _controls(
+    entity: Array, time: Array, periods: Array, trend: str
+) -> Callable[[Array, Array], Array]:
+    """A function of y and x, whose last column is the level: their period means and any trend."""
     powers = np.vander(periods - periods[0], _CASES[trend][0])
-    return np.column_stack([group_means(y, time), group_means(x, time), powers])
+    of_changes, of_level = (_period_effects(entity, time, p) for p in (powers[:, 1:], powers))
+    return lambda y, x: np.column_stack(
+        [of_changes(np.column_stack([y, x[:, :-1]])), of_level(x[:, -1:]), powers]
+    )
 
 
 def _design_controls(trend: str, design: Design) -> Array:
-    return _controls(design.y, design.x, design.rows.time, design.rows.periods, trend)
+    rows = design.rows
+    return _controls(rows.entity, rows.time, rows.periods, trend)(design.y, design.x)
 
 
 def _tstats(fits: GroupFits) -> Array:
@@ -127,18 +159,20 @@ def _null_draws(
     draws: int,
     seed: int,
 ) -> Array:
-    """The statistic on independent random walks, regressed in the cells that the data have."""
+    """The statistic on random walks, regressed in the cells that the data have."""
     rng, seen = np.random.default_rng(seed), np.frombuffer(cells, bool).reshape(shape)
     entity, place = np.nonzero(seen)
     periods, time = np.unique(place, return_inverse=True)
     counts, width = seen.sum(axis=1), shape[1] + lags + 1
     now = entity * width + place + lags + 1
-    statistics = np.empty(draws)
+    statistics, controls = np.empty(draws), _controls(entity, time, periods, trend)
     for draw in range(draws):
         steps = rng.standard_normal((shape[0], width))
+        # With gaps the law lies further left if there is a factor, almost whatever its size.
+        if not seen.all():
+            steps += rng.standard_normal(width)
         lagged = [steps.take(now - j) for j in range(1, lags + 1)]
         y, x = steps.take(now), np.array([*lagged, steps.cumsum(axis=1).take(now - 1)]).T
-        common = _controls(y, x, time, periods, trend)
-        tstats = _tstats(grouped_least_squares(y, x, counts, common=common, time=time))
+        tstats = _tstats(grouped_least_squares(y, x, counts, common=controls(y, x), time=time))
         statistics[draw] = np.nanmean(np.clip(tstats, *bounds))
     return statistics

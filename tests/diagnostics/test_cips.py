@@ -66,3 +66,24 @@ def test_bad_input():
         cips(variable(series(1, n=2)))
     with pytest.raises(ef.SpecificationError, match="trend must be one of"):
         cips(variable(series(1)), trend="drift")
+
+
+@pytest.mark.parametrize(("trend", "drift"), [("c", 0), ("ct", 5)])
+def test_the_levels_of_series_that_come_and_go_change_nothing(trend, drift):
+    rng, y = np.random.default_rng(1), series(0.6)
+    y[(rng.random(y.shape) < 0.05) | (np.arange(50) < rng.integers(-10, 20, (20, 1)))] = np.nan
+    y[0, :-3] = np.nan
+    own = 100 * rng.standard_normal((20, 1)) + drift * rng.standard_normal((20, 1)) * np.arange(50)
+    plain, shifted = (cips(variable(v), trend=trend, draws=99) for v in (y, y + own))
+    assert shifted.statistic == pytest.approx(plain.statistic)
+    assert shifted.pvalue < 0.05
+
+
+def test_with_holes_the_critical_value_is_that_of_walks_with_a_factor():
+    rng = np.random.default_rng(2)
+    holes = np.where(rng.random((30, 40)) < 0.12, np.nan, 0)
+    tests = [
+        cips(variable(holes + steps.cumsum(axis=1)), draws=499)
+        for steps in rng.standard_normal((60, 30, 40)) + 2 * rng.standard_normal((60, 1, 40))
+    ]
+    assert np.mean([test.pvalue for test in tests]) == pytest.approx(0.5, abs=0.08)
