@@ -39,13 +39,19 @@ def wald(result: Result, restrictions: str | Sequence[str]) -> Test:
         raise SpecificationError(
             f"{df:g} degrees of freedom are too few to test {len(lines)} restrictions at once."
         )
-    return Test.wald(
+    test = Test.wald(
         weights @ result.estimate.params[used] + lines[:, -1],
         replace(full, matrix=weights @ full.matrix[np.ix_(used, used)] @ weights.T, df=df),
         name="Wald",
         null=", ".join(text if "=" in text else f"{text} = 0" for text in texts),
         details={"covariance": full.name},
     )
+    if (rank := int(np.ravel(test.df or 0)[0])) < len(lines):
+        raise SpecificationError(
+            f"The covariance, {full.name}, can tell only {rank} of the {len(lines)} restrictions "
+            "apart. Test fewer at once, or use more clusters or draws."
+        )
+    return test
 
 
 def _joint_covariance(result: Result, restrictions: int) -> Covariance:
@@ -72,14 +78,17 @@ def _independent(lines: Array) -> Array:
     return lines[kept]
 
 
+def _spelling(term: str) -> str:
+    """A pattern for the term with any spacing, except that "x 1" is not "x1"."""
+    words = re.findall(r"\w+(?:\s+\w+)*|\S", term)
+    return r"\s*".join(r"\s+".join(map(re.escape, word.split())) for word in words)
+
+
 def _parse(text: str, terms: list[str]) -> Array:
     """Lines (r, c) that stand for r'b + c = 0."""
     # Terms such as `kappa[slope,level]` are not Python, so each gets a stand-in first.
     longest_first = sorted(range(len(terms)), key=lambda j: -len(terms[j]))
-    spellings = (
-        r"\s*".join(map(re.escape, re.findall(r"\w+|\S", terms[j]))) for j in longest_first
-    )
-    names = "|".join(f"(?P<_{j}_>{s})" for j, s in zip(longest_first, spellings, strict=True))
+    names = "|".join(f"(?P<_{j}_>{_spelling(terms[j])})" for j in longest_first)
     code = re.sub(rf"(?<![\w.])`?(?:{names})`?(?![\w.(\[])", lambda m: str(m.lastgroup), text)
     try:
         tree = ast.parse(re.sub(r"(?<![<>!=])=+", "==", code).strip(), mode="eval").body

@@ -64,3 +64,17 @@ def test_it_follows_the_results_inference(fits):
 def test_bad_restrictions(fits, text, message):
     with pytest.raises(ef.SpecificationError, match=message):
         wald(fits[0], text)
+
+
+def test_a_space_tells_two_terms_apart(fits):
+    estimate = replace(fits[0].estimate, terms=["Intercept", "x 1", "x1", "z"])
+    result = replace(fits[0], estimate=estimate)
+    for term in ("x 1", "x1"):
+        assert wald(result, term).pvalue == pytest.approx(result.pvalues[term])
+
+
+def test_too_few_clusters_do_not_cost_a_restriction_in_silence(fits):
+    result = fits[0].with_inference(ef.inference.Clustered("entity % 3"))
+    assert wald(result, "x, x2").df[0] == 2
+    with pytest.raises(ef.SpecificationError, match="only 2 of the 3 restrictions"):
+        wald(result, "x, x2, log(z)")
