@@ -65,8 +65,9 @@ def principal_components(
         net = _net_of(completed, basis)
         start = _decompose(net, n_factors)
         completed = np.where(seen, observed, start.common + completed - net)
+    weights = np.maximum(weights, shrinkage)
     fitted, converged, iterations = _alternate(
-        observed, np.maximum(weights, shrinkage), basis, start.factors, tolerance, max_iterations
+        observed, weights, basis, start.factors, tolerance, max_iterations
     )
     fit = _decompose(_net_of(fitted, basis), n_factors)
     eigenvalues = _decompose(_net_of(np.where(seen, observed, fitted), basis), 0).eigenvalues
@@ -76,6 +77,10 @@ def principal_components(
 
 def _net_of(values: Array, basis: Array) -> Array:
     return values - values @ basis @ basis.T if basis.size else values
+
+
+def _weighted_norm(values: Array, weights: Array) -> float:
+    return float(np.sqrt(np.einsum("it,it,it->", values, values, weights)))
 
 
 def _masked_fit(observed: Array, weights: Array, columns: Array) -> Array:
@@ -100,15 +105,25 @@ def _alternate(
     EM moves a missing cell only as fast as the observed ones outweigh it, which on a sparse panel
     takes thousands of steps. Solving for each side exactly reaches the same point in tens.
     """
-    m, step, fitted = basis.shape[1], tolerance * np.linalg.norm(observed), observed
+    m, rounding = basis.shape[1], 1e-11 * np.linalg.norm(observed)
+    fitted, error, streak, before = observed, np.inf, 0, factors
     for iteration in range(1, max_iterations + 1):
         columns = np.linalg.qr(np.column_stack([basis, factors]))[0]
         coef = _masked_fit(observed, weights, columns)
         previous, fitted = fitted, coef @ columns.T
-        if np.linalg.norm((fitted - previous) * weights) <= step or not factors.size:
+        previous_error, error = error, _weighted_norm(observed - fitted, weights)
+        # Measured against the data, a step would look small beside one large factor or outlier.
+        settled = _weighted_norm(fitted - previous, weights) <= tolerance * error + rounding
+        if settled or not factors.size:
             return fitted, True, iteration
         rest = observed - coef[:, :m] @ columns[:, :m].T * weights if m else observed
         factors = _masked_fit(rest.T, weights.T, np.linalg.qr(coef[:, m:])[0])
+        # Nesterov's momentum, begun anew when the fit worsens. Without shrinkage there may be no
+        # minimum, and it would only hasten the runaway.
+        if weights.all():
+            streak = streak + 1 if error < previous_error else 1
+            now = np.linalg.qr(_net_of(factors.T, basis).T)[0]
+            factors, before = now + (streak - 1) / (streak + 2) * _net_of(now.T, before).T, now
     return fitted, False, max_iterations
 
 

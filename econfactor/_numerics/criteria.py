@@ -94,7 +94,7 @@ class FactorCriteria:
     """Every criterion that a matrix is large enough for, at 0, 1, ..., max_factors factors."""
 
     mean_squares: Array
-    eigenvalues: Array  # of X'X/(NT); with missing cells, the fall in the mean square
+    eigenvalues: Array  # of X'X/(NT); with missing cells, the first few falls in the mean square
     values: dict[str, Array]  # ED is a rule without a value
     choices: dict[str, int]
 
@@ -125,10 +125,12 @@ def factor_criteria(
         # Eigenvalues that the known factors force to zero would pass for the end of the factors.
         roots = principal_components(values, 0, known=known).eigenvalues[: max(size, 1)]
         mean_squares = np.cumsum(roots[::-1])[::-1]
+        measured = roots
         rules: tuple[str, ...] = EIGENVALUE_CRITERIA
     else:
         mean_squares = _mean_squares_with_gaps(values, min(max_factors + 1, most), known)
         roots, rules = _gains(mean_squares, size), ("ER", "GR") if max_factors < most else ()
+        measured = roots[: len(mean_squares) - 1]
     mean_squares = mean_squares[: max_factors + 1]
     table = {
         name: information_criterion(name, mean_squares, n_entities, n_periods)
@@ -141,7 +143,7 @@ def factor_criteria(
             choices[name] = eigenvalue_criterion(name, roots, max_factors)
             if name != "ED":
                 table[name] = _eigenvalue_ratios(name, roots, max_factors)
-    return FactorCriteria(mean_squares, roots, table, choices)
+    return FactorCriteria(mean_squares, measured, table, choices)
 
 
 def _mean_squares_with_gaps(values: Array, most: int, known: Array | None) -> Array:

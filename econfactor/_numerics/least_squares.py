@@ -21,17 +21,6 @@ class GroupFits:
     df_resid: Array  # (groups,): rows less regressors less the rank of the controls
     collinear: Array  # (groups, k): which regressors add nothing to the columns before them
 
-    @property
-    def gram(self) -> Array:
-        """X'MX of each group."""
-        return self.root.mT @ self.root
-
-    @property
-    def inverse_gram(self) -> Array:
-        """(X'MX)^-1 of each group."""
-        inverse_root = np.linalg.inv(self.root)
-        return inverse_root @ inverse_root.mT
-
 
 class _Segments:
     """Products within consecutive runs of rows; equal runs take a faster path."""

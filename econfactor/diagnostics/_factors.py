@@ -55,7 +55,7 @@ class FactorSelection(Plottable):
     def draw_scree(self, figure: Figure, criterion: str | int = "IC2") -> None:
         """Each component's share of the variation; those that `criterion` keeps are dark."""
         kept = self.n_factors[criterion] if isinstance(criterion, str) else criterion
-        shares = 100 * self.eigenvalues / self.eigenvalues.sum()
+        shares = 100 * self.eigenvalues / self.criteria["mean square"].iloc[0]
         shares = shares.iloc[: max(_SCREE_LENGTH, kept + 1)]
         axes = figure.subplots()
         axes.bar(shares.index, shares, color=np.where(shares.index <= kept, "C0", "0.75").tolist())

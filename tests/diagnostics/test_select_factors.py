@@ -51,3 +51,13 @@ def test_bad_input():
         select_factors(simulated(1, n=6), 6)
     with pytest.raises(ef.DataError, match="Every series is constant"):
         select_factors(simulated(0, noise=0))
+
+
+def test_with_gaps_the_scree_shows_only_components_that_were_fitted():
+    rng = np.random.default_rng(0)
+    noise = np.where(rng.random((40, 30)) < 0.2, np.nan, rng.standard_normal((40, 30)))
+    selection = select_factors(ef.Panel.from_arrays({"y": noise})["y"], 3)
+    heights = [bar.get_height() for bar in selection.plot().axes[0].patches]
+    squares = selection.criteria["mean square"]
+    assert len(heights) == len(selection.eigenvalues) == 4
+    assert heights[0] == pytest.approx(100 * -squares.diff().min() / np.nanmean(noise**2))

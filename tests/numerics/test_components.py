@@ -65,3 +65,18 @@ def test_eigenvalue_rules(name):
     assert eigenvalue_criterion(name, noise, 8) == 0
     with pytest.raises(SpecificationError, match="Lower max_factors"):
         eigenvalue_criterion(name, noise[:8], 8)
+
+
+def test_one_large_factor_does_not_end_the_search_for_the_others():
+    values = simulated(30, 20, missing=0.3)
+    values += 1e5 * np.outer(np.linspace(1, 2, 30), np.linspace(1, 3, 20))
+    rough, exact = (principal_components(values, 3, tolerance=t) for t in (1e-3, 1e-12))
+    assert rough.mean_square == pytest.approx(exact.mean_square, rel=1e-3)
+
+
+def test_shrinkage_reaches_the_fixed_point_of_damped_em():
+    values = simulated(30, 20, missing=0.5)
+    guess = np.zeros(values.shape)
+    for _ in range(400):
+        guess = truncated(np.where(np.isnan(values), 0.9 * guess, values), 2)
+    assert_allclose(principal_components(values, 2, shrinkage=0.1).common, guess, atol=1e-6)

@@ -19,7 +19,8 @@ def test_groups_equal_one_regression_at_a_time(missing):
         coef, ssr = np.linalg.lstsq(columns, y[group == i])[:2]
         assert_allclose(fits.coef[i] * [1, 1e8], coef[:2])
         assert_allclose(fits.ssr[i], ssr)
-        assert_allclose(fits.inverse_gram[i, 0, 0], np.linalg.inv(columns.T @ columns)[0, 0])
+        inverse_root = np.linalg.inv(fits.root[i])
+        assert_allclose(inverse_root[0] @ inverse_root[0], np.linalg.inv(columns.T @ columns)[0, 0])
         assert fits.df_resid[i] == len(columns) - 4
 
 
