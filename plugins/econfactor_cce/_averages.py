@@ -69,14 +69,18 @@ def pooled(entities: EntityEstimates) -> Average:
 
 def swamy(entities: EntityEstimates, delta: Array | None = None) -> SwamyAverage:
     """Swamy's (1970) GLS: weights (Delta + V_i)^-1, where Delta is the spread of the true b_i."""
-    covariances = entities.covariances
-    # In these units every matrix below is of order one, whatever the regressors' units.
-    unit = np.sqrt(entities.coef.var(axis=0) + np.diag(covariances.mean(axis=0)))
-    unit[unit == 0] = 1
-    area = np.outer(unit, unit)
-    coef, covariances = entities.coef / unit, covariances / area
+    # The estimator is the same in any basis. In this one the pooled regressors are orthonormal,
+    # so their units and their distance from zero cost no digits.
+    stacked = entities.root.reshape(-1, entities.coef.shape[1])
+    into = np.asarray(np.linalg.qr(stacked, mode="r"))
+    back = np.linalg.inv(into)
+    rotated = EntityEstimates(entities.coef @ into.T, entities.root @ back, entities.variance)
+    coef, covariances = rotated.coef, rotated.covariances
 
-    delta, fell_back = _true_spread(coef, covariances) if delta is None else (delta / area, False)
+    if delta is None:
+        delta, fell_back = _true_spread(coef, covariances)
+    else:
+        delta, fell_back = into @ delta @ into.T, False
     try:
         weights = np.linalg.inv(delta + covariances)
         classical = np.linalg.inv(weights.sum(axis=0))
@@ -88,13 +92,13 @@ def swamy(entities: EntityEstimates, delta: Array | None = None) -> SwamyAverage
     params = classical @ np.einsum("ijk,ik->j", weights, coef)
     pulls = np.einsum("ijk,ik->ij", weights, coef - params)
     return SwamyAverage(
-        params * unit,
-        pulls @ classical * unit,
-        classical * area,
+        back @ params,
+        pulls @ classical @ back.T,
+        back @ classical @ back.T,
         "Swamy's GLS",
-        delta * area,
+        back @ delta @ back.T,
         fell_back,
-        (params + pulls @ delta) * unit,
+        (params + pulls @ delta) @ back.T,
     )
 
 

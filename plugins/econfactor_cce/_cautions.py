@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
-from econfactor.api import Array, Design, EntityFits, Rows, label_text, listing
+from econfactor.api import Array, Design, EntityFits, Rows, group_means, label_text, listing
 
 _FEW_ENTITIES = 20
 _THIN_PERIOD = 5
+_COMPOSITION = 0.25  # of the variance of the outcome's period mean
 _VARIABLE = re.compile(r"`[^`]+`|\b[^\W\d]\w*\b(?!\s*\()")
 
 
@@ -71,13 +72,25 @@ def sample_notes(found: EntityFits, influence: Array, terms: list[str]) -> list[
     return notes
 
 
-def thin_period_notes(rows: Rows) -> list[str]:
-    if rows.is_balanced or not (thin := np.bincount(rows.time) < _THIN_PERIOD).any():
+def period_mean_notes(design: Design) -> list[str]:
+    """Where gaps make the period means a poor stand-in for the factors."""
+    rows, notes = design.rows, []
+    if rows.is_balanced or design.is_common.all():
         return []
-    return [
-        f"Fewer than {_THIN_PERIOD} entities are present in {listing(rows.times[thin], 3)}, where "
-        "the period means say little about the factors."
-    ]
+    if (thin := np.bincount(rows.time) < _THIN_PERIOD).any():
+        notes.append(
+            f"Fewer than {_THIN_PERIOD} entities are present in {listing(rows.times[thin], 3)}, "
+            "where the period means say little about the factors."
+        )
+    means = group_means(design.y, rows.time)[rows.time]
+    levels = group_means(design.y - means, rows.entity)[rows.entity]
+    if group_means(levels, rows.time)[rows.time].var() > _COMPOSITION * means.var():
+        notes.append(
+            f"The period mean of '{design.outcome}' moves a good deal just because entities of "
+            "different levels come and go. It then tracks the factors poorly, and the CCE slopes "
+            "can be biased. Model changes, or subtract each entity's mean from the variables."
+        )
+    return notes
 
 
 def spike_notes(factors: Array, rows: Rows) -> list[str]:

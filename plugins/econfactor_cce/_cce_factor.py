@@ -29,7 +29,7 @@ from econfactor.api import (
 from econfactor.diagnostics import FactorSelection
 from econfactor_cce import _averages, simulate
 from econfactor_cce._base import HeterogeneousModel, averaged, extended
-from econfactor_cce._cautions import spike_notes, thin_period_notes
+from econfactor_cce._cautions import period_mean_notes, spike_notes
 from econfactor_cce._controls import Controls, net_of_slopes
 from econfactor_cce._inference import COMMON_INFLUENCE, CommonFactorAdjusted, common_influence
 from econfactor_cce._results import FactorResult
@@ -97,7 +97,7 @@ class CCEFactor(HeterogeneousModel):
                 *self._count_notes(criteria, count),
                 *notes,
                 *spike_notes(factors, found.design.rows),
-                *thin_period_notes(design.rows),
+                *period_mean_notes(design),
             ],
         )
         if components.converged:
@@ -182,7 +182,7 @@ def _components(table: Array, count: int, observed: Array) -> tuple[Components, 
         f"residual with weight {_SHRINKAGE}."
     )
     shrunk = principal_components(
-        table, count, known=observed, shrinkage=_SHRINKAGE, tolerance=1e-7
+        table, count, known=observed, shrinkage=_SHRINKAGE, tolerance=1e-6
     )
     return shrunk, [note]
 

@@ -52,7 +52,7 @@ def residual_components(result: Result, panel: PanelLike, by: _By) -> pd.DataFra
     if not labels:
         raise SpecificationError("Name at least one variable to make the bins from.")
     keys = [pd.Series(key) for key in (result.rows.time, *labels)]
-    means = pd.Series(_residuals(result)).groupby(keys).mean().unstack(0)
+    means = pd.Series(_residuals(result)).groupby(keys, observed=True).mean().unstack(0)
     bins = [" / ".join(map(label_text, k if len(labels) > 1 else [k])) for k in means.index]
     if len(bins) < 2:
         raise DataError(f"Principal components need two bins or more, but all rows are {bins[0]}.")
@@ -120,14 +120,19 @@ def _entity_df(result: Result) -> Array:
     return counts - own if own else counts * (1 - len(result.params) / result.nobs)
 
 
-def _labels(result: Result, panel: PanelLike, name: str) -> Array:
-    labels = result.values(name, as_panel(panel))
+def _labels(result: Result, panel: PanelLike, name: str) -> pd.Categorical:
+    """Each row's group, in the order that the variable declares, or else sorted."""
+    panel = as_panel(panel)
+    labels = pd.Categorical(result.values(name, panel))
     if (missing := np.flatnonzero(pd.isna(labels))).size:
         raise DataError(
             f"The group '{name}' is missing in {missing.size:,} of the rows, the first being "
             f"{result.rows.describe(missing[0])}. Fill it in, for instance with 'unrated'."
         )
-    return labels
+    declared = panel.dataset[name].attrs.get("categories") if name in panel else None
+    if declared is None:
+        return labels
+    return labels.set_categories(list(declared)).remove_unused_categories()
 
 
 def _mean_by_group(
@@ -155,8 +160,13 @@ def _factor(result: Result, panel: PanelLike, factor: str | xr.DataArray | None)
     rows = result.rows
     own = result["factors"].to_pandas() if result.n_factors else pd.DataFrame()
     if isinstance(factor, xr.DataArray):
+        if factor.sizes.get("factor") == 1:
+            factor = factor.squeeze("factor")
         if factor.dims != ("time",):
-            raise SpecificationError(f"The factor must vary over time alone, not {factor.dims}.")
+            raise SpecificationError(
+                f"The factor must vary over time alone, not {factor.dims}. Choose one, as in "
+                'result.factors.sel(factor="F1").'
+            )
         values = factor.to_series().reindex(rows.times).to_numpy(float)[rows.time]
     elif factor is not None and factor not in own:
         values = result.values(factor, as_panel(panel)).astype(float)

@@ -6,12 +6,9 @@ from econfactor.api import (
     Array,
     Classical,
     Covariance,
+    EqualWeightedCosine,
     Inference,
     Scores,
-    SpecificationError,
-    check_count,
-    cosine_covariance,
-    default_cosine_terms,
     scaled_solve,
 )
 
@@ -46,16 +43,13 @@ class CommonFactorAdjusted(Inference):
 
     def joint_covariance(self, scores: Scores, restrictions: int) -> Covariance:
         classical, influence = Classical().covariance(scores), scores.extras[COMMON_INFLUENCE]
-        n_periods = len(influence)
-        if self.terms is None:
-            terms = max(default_cosine_terms(n_periods), min(2 * restrictions, n_periods - 1))
-        elif (terms := check_count("terms", self.terms, 1)) >= n_periods:
-            raise SpecificationError(f"{terms} cosine terms need more than {n_periods} periods.")
+        by_period = Scores(influence, scores.rows, level="time")
+        shared = EqualWeightedCosine(self.terms).joint_covariance(by_period, restrictions)
         if not influence.any():
             return classical
         return Covariance(
-            classical.matrix + cosine_covariance(influence, terms),
+            classical.matrix + shared.matrix,
             f"{classical.name} plus common-factor term",
-            np.where(influence.any(axis=0), np.minimum(terms, classical.df), classical.df),
+            np.where(influence.any(axis=0), np.minimum(shared.df, classical.df), classical.df),
             hotelling=True,
         )

@@ -20,7 +20,7 @@ from econfactor.api import (
 )
 from econfactor_cce import _averages
 from econfactor_cce._base import HeterogeneousModel, averaged, extended
-from econfactor_cce._cautions import thin_period_notes
+from econfactor_cce._cautions import period_mean_notes
 from econfactor_cce._controls import Controls, net_of_slopes, project_off
 
 _PRODUCTION = "log(gsp) ~ log(pcap) + log(pc) + log(emp) + unemp"
@@ -123,7 +123,7 @@ class CCE(HeterogeneousModel):
             statistics=statistics | ({"lags_of_the_means": self.lags} if self.lags else {}),
             details={"n_common": n_common, "n_averages": n_common - n_observed},
             dropped=[Dropped("term", reason, projected)] if projected else [],
-            notes=thin_period_notes(design.rows),
+            notes=period_mean_notes(design),
         )
 
     @classmethod

@@ -42,7 +42,7 @@ class HeterogeneousResult(Result):
         observed = self.estimate.terms[: len(self.estimate.terms) - (self.n_factors or 0)]
         slopes = [term for term in observed if term != INTERCEPT]
         tests = {}
-        with suppress(SpecificationError):  # No slopes, or more of them than entities.
+        with suppress(SpecificationError):  # No slopes, or more of them than clusters.
             tests["wald"] = replace(diagnostics.wald(self, slopes), null="all slopes are zero")
         return tests | self._dependence_tests
 
@@ -101,6 +101,10 @@ class FactorResult(HeterogeneousResult):
         shared = self.scores is not None and self.scores.extras[COMMON_INFLUENCE].any()
         unadjusted = shared and not isinstance(self.inference, CommonFactorAdjusted)
         return (*super().notes, *[_UNADJUSTED] * bool(unadjusted))
+
+    @property
+    def plot_kinds(self) -> list[str]:
+        return sorted(super().plot_kinds, key=lambda kind: kind != "factors")
 
     def summary_facts(self) -> dict[str, Any]:
         facts = super().summary_facts()

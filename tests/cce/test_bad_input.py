@@ -127,3 +127,18 @@ def test_an_entity_that_swamps_the_average_is_named(panel):
 def test_impossible_settings(panel, model, message):
     with pytest.raises(ef.SpecificationError, match=message):
         model.fit(panel.assign(F1="d"))
+
+
+@pytest.mark.parametrize("cls", [CCE, CCEFactor])
+def test_period_means_that_follow_who_is_present_are_noted(panel, cls):
+    holed = panel.where(np.random.default_rng(0).random(len(panel)) < 0.8)
+    plain, spread_out = (cls("y ~ x1").fit(p) for p in (holed, holed.assign(y="y + 3 * entity")))
+    assert "come and go" in " ".join(spread_out.notes)
+    assert "come and go" not in " ".join(plain.notes)
+
+
+@pytest.mark.parametrize("cls", [RandomCoefficients, CCEFactor])
+def test_a_regressor_far_from_zero_moves_only_the_intercept(panel, cls):
+    near, far = (cls("y ~ d + x1 + x2").fit(p) for p in (panel, panel.assign(x1="x1 + 1e7")))
+    for member in ("params", "std_errors"):
+        assert_allclose(getattr(far, member)[1:], getattr(near, member)[1:], rtol=1e-5)

@@ -56,6 +56,10 @@ def test_the_result_has_the_tests_of_table_10(result):
     assert "not centred" in result.tests["cd"].notes[0]
 
 
+def test_the_default_plot_shows_the_factors(result):
+    assert result.plot().axes[0].get_ylabel() == "F1"
+
+
 def test_zero_factors_is_an_ordinary_result(tmp_path):
     panel = simulate.static_panel(2, 60, 40, factor_scale=0)[0]
     result, plain = CCEFactor(FORMULA).fit(panel), RandomCoefficients(FORMULA).fit(panel)

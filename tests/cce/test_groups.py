@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
@@ -83,3 +84,23 @@ def test_bad_groups_and_factors(bonds):
         partial_correlation_by_group(result, bonds)
     with pytest.raises(ef.DataError, match="no value for entity '0' at 0"):
         partial_correlation_by_group(result, bonds, factor=bonds["factor"][1:])
+
+
+def test_ratings_keep_their_declared_order(panel):
+    order = ["AAA", "AA", "A", "BBB"]
+    ratings = pd.Categorical(np.take(order, panel.rows.entity % 4), [*order, "BB"], ordered=True)
+    rated = ef.Panel.from_frame(panel.to_frame().assign(rating=ratings))
+    result = MeanGroup(FORMULA).fit(rated)
+    table = rsquared_by_group(result, rated, "rating").loc["rating"]
+    assert list(table.index) == order
+    by_number = rsquared_by_group(result, rated, "entity % 4").loc["entity % 4"]
+    assert_allclose(table, by_number)
+    assert list(residual_components(result, rated, "rating").columns[2:]) == order
+    crossed = residual_components(result, rated, ["rating", "entity < 20"])
+    assert [name.split(" / ")[0] for name in crossed.columns[2::2]] == order
+
+
+def test_another_results_only_factor_can_be_given_as_it_is(bonds):
+    plain, latent = MeanGroup(FORMULA).fit(bonds), CCEFactor(FORMULA, n_factors=1).fit(bonds)
+    table = partial_correlation_by_group(plain, bonds, factor=latent.factors)
+    assert_allclose(table, partial_correlation_by_group(latent, bonds))
