@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from econfactor.api import Array
+from econfactor.api import Array, orthonormal_basis
 
 # Residuals smaller than this share of the returns are rounding error.
 _NIL = 1e-7
@@ -76,6 +76,19 @@ class TimeSeriesFit:
         whitened = self.residuals @ self.testable
         mean = np.sum(whitened[1:] * whitened[:-1]) / whitened.shape[1]
         return bool(mean > 3 / np.sqrt(whitened.size))
+
+    def cosine_draws(self, n_terms: int) -> Array:
+        """Up to `n_terms` lines, each distributed like the error in the `testable` alphas.
+
+        They project the alphas' scores on cosines that are made orthonormal, and orthogonal to
+        the regressors. So they are independent for i.i.d. normal errors, however short the sample.
+        """
+        n_periods, weights = len(self.factors), self.projector[:, 0]
+        angles = np.pi * (np.arange(n_periods) + 0.5) / n_periods
+        orders = np.arange(1, min(n_terms, self.df_resid) + 1)
+        waves = TimeSeriesFit(weights[:, None] * np.cos(np.outer(angles, orders)), self.factors)
+        basis = orthonormal_basis(waves.residuals)
+        return np.linalg.norm(weights) * basis.T @ self.residuals @ self.testable
 
     def grs(self) -> tuple[float, int, int]:
         """Gibbons, Ross and Shanken's F statistic, and its degrees of freedom."""

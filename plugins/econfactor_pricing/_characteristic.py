@@ -244,8 +244,6 @@ def _check_identified(sample: Sample, made: Standardised, names: list[str]) -> N
     with_constant = np.column_stack([np.ones(len(sample.factors)), sample.factors])
     if orthonormal_basis(with_constant).shape[1] <= len(names):
         raise SpecificationError(f"The factors {listing(names)} are constant or collinear.")
-    if not np.ptp(sample.design.y):
-        raise DataError(f"The outcome '{sample.design.outcome}' is constant.")
 
 
 def _estimate(sample: Sample, made: Standardised, names: list[str]) -> Estimate:

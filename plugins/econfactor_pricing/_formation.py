@@ -26,6 +26,11 @@ def formation_times(rows: Rows, rebalance: str, month: int) -> Array:
     months, held = (12 * dates.year + dates.month).to_numpy(), _MONTHS_HELD[rebalance]
     wanted = months - 1 - (months - 1 - month) % held
     last = np.searchsorted(months, wanted, side="right") - 1
+    if not (months[last] == wanted).any():
+        raise SpecificationError(
+            f"With rebalance='{rebalance}', no date of the panel follows a month of formation. "
+            "Set formation_month to a month that the panel has, or use rebalance='period'."
+        )
     return np.where(months[last] == wanted, last, -1)
 
 

@@ -51,6 +51,8 @@ def standardise(sample: Sample, effects: str, weighted_means: bool) -> Standardi
     z, terms, time = design.x, design.terms, rows.time.astype(np.intp)
     if len(rows.times) <= max(len(terms), 2):
         raise DataError(f"{len(rows.times)} periods are too few for {len(terms)} instruments.")
+    if not np.ptp(design.y):
+        raise DataError(f"The outcome '{design.outcome}' is constant.")
     means, scales = np.zeros((len(rows.times), len(terms))), np.ones(len(terms))
     if demeaned:
         means = _period_means(z, time, sample.weights if weighted_means else None)

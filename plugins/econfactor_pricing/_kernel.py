@@ -163,9 +163,8 @@ class KernelRegression(Model):
 
     @classmethod
     def example(cls) -> tuple[Model, Panel]:
-        return cls("ret ~ spread", grid=9), simulate.characteristics(0, n_bonds=60, n_periods=240)[
-            0
-        ]
+        panel, _ = simulate.characteristics(0, n_bonds=60, n_periods=240)
+        return cls("ret ~ spread", grid=9), panel
 
 
 def _distinct_texts(values: Array) -> list[str]:

@@ -117,6 +117,7 @@ def sort_portfolios(
     if weights is None:
         del tables["total_weight"]
     attrs = {"returns": returns, "sorted_by": names, "described": list(values)[1:]}
+    attrs["n_bins"] = list(grid.shape)
     attrs["description"] = f"Portfolios sorted on {' and '.join(names)}"
     return _assemble(tables, grid, panel, attrs | {"dropped": dropped})
 
@@ -186,13 +187,18 @@ def _averages(
     return tables | {"n_bonds": sums(None), "total_weight": sums(weights)}
 
 
+def high_minus_low(returns: Array, shape: tuple[int, ...]) -> list[Array]:
+    """For each signal, the top bins' mean return less the bottom's, from (portfolio, time)."""
+    by_cell = returns.reshape(*shape, -1)
+    gaps = (by_cell.take(-1, axis) - by_cell.take(0, axis) for axis in range(len(shape)))
+    return [np.atleast_2d(gap).mean(axis=0) for gap in gaps]
+
+
 def _assemble(tables: dict[str, Array], grid: Grid, bonds: Panel, attrs: dict[str, Any]) -> Panel:
     variables: dict[str, Any] = {n: (("entity", "time"), table) for n, table in tables.items()}
     variables |= {name: ("entity", values) for name, values in grid.attributes().items()}
-    by_cell = tables[attrs["returns"]][: grid.size].reshape(*grid.shape, -1)
-    for axis, name in enumerate(HIGH_MINUS_LOW[: len(grid.shape)]):
-        gaps = by_cell.take(-1, axis) - by_cell.take(0, axis)
-        variables[name] = ("time", np.atleast_2d(gaps).mean(axis=0))
+    gaps = high_minus_low(tables[attrs["returns"]][: grid.size], grid.shape)
+    variables |= {name: ("time", gap) for name, gap in zip(HIGH_MINUS_LOW, gaps, strict=False)}
     for key, variable in bonds.dataset.data_vars.items():
         if variable.dims == ("time",):
             variables.setdefault(str(key), ("time", variable.values, variable.attrs))

@@ -16,7 +16,7 @@ from econfactor.api import (
     as_panel,
 )
 from econfactor_pricing._derived import period_scores
-from econfactor_pricing._sorts import HIGH_MINUS_LOW
+from econfactor_pricing._sorts import high_minus_low, whole_portfolios
 
 
 def timeline(rows: Rows) -> Rows:
@@ -60,9 +60,13 @@ def portfolio_statistics(
     portfolios = as_panel(portfolios)
     series, rows = return_table(portfolios, return_name(portfolios, returns)), portfolios.rows
     notes = _notes(portfolios, series)
-    for name, label in zip(HIGH_MINUS_LOW, ("high - low", "high - low, second"), strict=True):
-        if name in portfolios and returns in (None, portfolios.attrs.get("returns")):
-            series[label] = portfolios[name].values
+    # From the returns as they are now, which the user may have rescaled since the sort.
+    whole, shape = whole_portfolios(portfolios), tuple(portfolios.attrs.get("n_bins", ()))
+    if shape and len(whole) == np.prod(shape):
+        gaps = high_minus_low(series[whole].to_numpy().T, shape)
+        series = series.assign(
+            **dict(zip(("high - low", "high - low, second"), gaps, strict=False))
+        )
     errors, note = mean_errors(series, timeline(rows), inference)
     frame = pd.DataFrame({"mean": series.mean(), "std. error": errors})
     frame["t"] = frame["mean"] / frame["std. error"]

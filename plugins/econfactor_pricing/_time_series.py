@@ -1,6 +1,6 @@
 """Alphas and betas of portfolios (Nozawa 2013, section 4)."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ from econfactor import datasets
 from econfactor.api import (
     INTERCEPT,
     Array,
+    Covariance,
     DataError,
     Design,
     EqualWeightedCosine,
@@ -71,13 +72,11 @@ class TimeSeriesResult(DerivedResult):
 
     def _alpha_test(self, fit: TimeSeriesFit) -> Test:
         influence = fit.projector[:, :1] * (fit.residuals @ fit.testable)
-        alphas, scores = (
-            fit.coefficients[0] @ fit.testable,
-            self._scores_of(influence, fit.df_resid),
-        )
+        alphas = fit.coefficients[0] @ fit.testable
+        scores = self._scores_of(influence, fit.df_resid)
         test = self._joint_test(alphas, scores, name="Alphas", null=_NULL)
-        if isinstance(test.df, tuple):
-            return test
+        if isinstance(test.df, tuple):  # Hotelling's F(m, v - m + 1), on v cosines.
+            return _exact_cosine_test(fit, int(sum(test.df)) - 1, test.notes)
         return with_note(
             test,
             "The chi-squared test of the alphas rejects true models too often, the more so with "
@@ -186,9 +185,10 @@ class TimeSeriesResult(DerivedResult):
         axes, expected = figure.subplots(), means - alphas
         axes.errorbar(expected, means, margins, fmt="o", markersize=4, ecolor="0.75", linewidth=1)
         axes.axline((means.mean(),) * 2, slope=1, color="0.4", linewidth=0.8)
-        for j in np.argsort(-np.abs(alphas))[:12]:
-            label, place = label_text(self.rows.entities[j]), (expected[j], means[j])
-            axes.annotate(label, place, xytext=(4, 3), textcoords="offset points", fontsize=8)
+        labels = [label_text(label) for label in self.rows.entities]
+        for j in _spaced(expected, means, labels, np.argsort(-np.abs(alphas))[:12]):
+            place = expected[j], means[j]
+            axes.annotate(labels[j], place, xytext=(4, 3), textcoords="offset points", fontsize=8)
         axes.set(
             xlabel=f"mean {self.outcome} that the factors predict",
             ylabel=f"mean {self.outcome}",
@@ -292,6 +292,36 @@ class TimeSeriesPricing(PanelModel):
     def example(cls) -> tuple[Model, Panel]:
         panel = datasets.french().sel(sort="size-value", time=slice("1990", None))
         return cls("excess ~ mkt_rf + smb + hml"), panel
+
+
+def _exact_cosine_test(fit: TimeSeriesFit, n_terms: int, notes: Sequence[str]) -> Test:
+    """With plain cosines the test rejects far too often once the assets are many for the sample."""
+    draws = fit.cosine_draws(n_terms)
+    count, name = len(draws), f"equal-weighted cosine ({len(draws)} terms)"
+    if 2 * count > len(fit.returns) and fit.is_autocorrelated:
+        notes = [
+            *notes,
+            "The residuals are autocorrelated, and with this many assets for so few periods the "
+            "test of the alphas allows for only part of that. It may reject true models too often.",
+        ]
+    return Test.wald(
+        fit.coefficients[0] @ fit.testable,
+        Covariance(draws.T @ draws / count, name, count, hotelling=True),
+        name="Alphas",
+        null=_NULL,
+        notes=notes,
+        details={"covariance": name},
+    )
+
+
+def _spaced(x: Array, y: Array, labels: list[str], order: Array) -> list[int]:
+    """The points, taken in `order`, whose labels would not print over an earlier one."""
+    width, height = 0.012 * max(map(len, labels)) * np.ptp(x), 0.04 * np.ptp(y)
+    chosen: list[int] = []
+    for j in order:
+        if all(abs(x[j] - x[i]) > width or abs(y[j] - y[i]) > height for i in chosen):
+            chosen.append(j)
+    return chosen
 
 
 def _has_too_many_assets(fit: TimeSeriesFit) -> bool:

@@ -320,3 +320,8 @@ class TestExpected:
     def test_bad_points(self, result, at, message):
         with pytest.raises(ef.SpecificationError, match=message):
             result.expected(at)
+
+
+def test_a_constant_return_is_named(panel):
+    with pytest.raises(ef.DataError, match="'ret' is constant"):
+        ForecastingRegression("ret ~ spread").fit(panel.assign(ret="0 * ret"))

@@ -253,3 +253,21 @@ def test_combined_sorts(panel):
     assert ends["sort"].to_series().to_dict() == {"s 1": "s", "s 10": "s", "m 1": "m", "m 10": "m"}
     assert_portfolio(ends, "m 10", wide(sorts["m"], "ret")["10"])
     assert_allclose(ends["level"], sorts["m"]["level"])
+
+
+def test_high_minus_low_follows_the_returns_in_the_table(panel):
+    portfolios = sort_portfolios(panel, ["spread", "size"], bins={"spread": 3, "size": 2})
+    plain = portfolio_statistics(portfolios).frame["mean"]
+    assert plain["high - low, second"] == pytest.approx(portfolios["second_high_minus_low"].mean())
+    for table in (
+        portfolio_statistics(portfolios.assign(ret="100 * ret")),
+        portfolio_statistics(portfolios, "100 * ret"),
+    ):
+        assert_allclose(table.frame["mean"], 100 * plain)
+    assert "high - low" not in portfolio_statistics(portfolios.sel(rank=[1, 2])).frame.index
+
+
+def test_quarterly_data_are_told_how_to_rebalance(panel):
+    quarterly = panel.sel(time=list(panel.times[2::3]))
+    with pytest.raises(ef.SpecificationError, match="rebalance='period'"):
+        sort_portfolios(quarterly, "spread")

@@ -80,13 +80,36 @@ def test_the_default_test_is_hotellings_on_twice_as_many_cosines(panel, result):
     returns, factors = tables(panel)
     x = np.column_stack([np.ones(200), factors])
     coefficients = np.linalg.lstsq(x, returns)[0]
-    shares = np.linalg.pinv(x)[0][:, None] * (returns - x @ coefficients).to_numpy()
-    waves = np.sqrt(2) * np.cos(np.pi * np.outer(np.arange(1, 21), np.arange(200) + 0.5) / 200)
-    wald = coefficients[0] @ np.linalg.solve(
-        (waves @ shares).T @ (waves @ shares) / 20, coefficients[0]
-    )
+    weights, residuals = np.linalg.pinv(x)[0], (returns - x @ coefficients).to_numpy()
+    waves = weights * np.cos(np.pi * np.outer(np.arange(1, 21), np.arange(200) + 0.5) / 200)
+    both = np.column_stack([x, waves.T])
+    explained = both @ np.linalg.lstsq(both, residuals)[0]
+    covariance = weights @ weights * explained.T @ explained / 20
+    wald = coefficients[0] @ np.linalg.solve(covariance, coefficients[0])
     assert result.tests["alphas"].statistic == pytest.approx(wald * 11 / 200)
     assert result.tests["alphas"].df == (10, 11)
+
+
+def test_with_every_cosine_the_default_test_is_grs():
+    tests = MODEL.fit(simulate.portfolios(0, n_assets=50, n_periods=60, autocorrelation=0)[0]).tests
+    assert tests["alphas"].df == tests["grs"].df == (50, 8)
+    assert tests["alphas"].statistic == pytest.approx(tests["grs"].statistic)
+    assert not tests["alphas"].notes
+    persistent = MODEL.fit(
+        simulate.portfolios(0, n_assets=25, n_periods=60, autocorrelation=0.4)[0]
+    )
+    assert "only part of that" in persistent.tests["alphas"].notes[0]
+
+
+def test_the_default_test_holds_its_size_in_five_years_of_25_portfolios():
+    rng, model = np.random.default_rng(0), TimeSeriesPricing("ret ~ a + b + c + d + e")
+    pvalues = []
+    for _ in range(80):
+        factors = dict(zip("abcde", rng.normal(0.2, 1, (5, 60)), strict=True))
+        panel = ef.Panel.from_arrays({"ret": rng.normal(size=(25, 60))}, common=factors)
+        pvalues.append(model.fit(panel).tests["alphas"].pvalue)
+    assert np.mean(np.less(pvalues, 0.05)) < 0.13  # Plain cosines reject a third.
+    assert 0.4 < np.mean(pvalues) < 0.6
 
 
 def test_grs_warns_of_autocorrelation(result):
