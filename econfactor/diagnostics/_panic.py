@@ -83,6 +83,11 @@ def panic(
 
 def _changes(table: xr.DataArray, trend: str) -> tuple[Array, list[str]]:
     """First differences, less their means if there is a trend; and any cautions."""
+    if (
+        not (times := table.get_index("time")).is_monotonic_increasing
+        and times.inferred_type != "string"
+    ):
+        table = table.sortby("time")  # As from a file with the latest date first.
     # A period without any value, as after lag() or diff(), is no part of the panel.
     table = table.isel(time=~np.isnan(table.values).all(axis=0))
     values, entities, notes = table.values, table.get_index("entity"), []

@@ -49,14 +49,17 @@ def fully_modified(regression: Regression, solution: Solution, weights: Array) -
         if (np.abs(step) <= _TOLERANCE * errors + 1e-13 * np.abs(solution.slopes)).all():
             return solution
         history = [*history[-len(step) :], (solution.slopes + step, step)]
-        solution = solve_at(regression, _extrapolated(history, np.diag(now.gram)), solution)
+        solution = solve_at(regression, _extrapolated(history, now.gram), solution)
     return replace(solution, converged=False)
 
 
-def _extrapolated(history: list[tuple[Array, Array]], squares: Array) -> Array:
+def _extrapolated(history: list[tuple[Array, Array]], gram: Array) -> Array:
     """Anderson's mixing: the blend of recent updates whose steps come nearest to cancelling."""
     targets, steps = map(np.array, zip(*history, strict=True))
-    steps = steps * np.sqrt(squares)
+    # Measured by the change in fit, so that a regressor's origin cannot steer it to another root.
+    scale = np.sqrt(np.diag(gram))
+    sizes, axes = np.linalg.eigh(gram / np.outer(scale, scale))
+    steps = (steps * scale) @ axes * np.sqrt(np.abs(sizes))
     blend = np.linalg.lstsq(np.diff(steps, axis=0).T, steps[-1], rcond=1e-8)[0]
     return targets[-1] - blend @ np.diff(targets, axis=0)
 

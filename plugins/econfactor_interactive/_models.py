@@ -25,6 +25,7 @@ from econfactor.api import (
     check_count,
     factor_signs,
     kernel_weights,
+    listing,
 )
 from econfactor_interactive import _trending, simulate
 from econfactor_interactive._dimension import Choice, choose
@@ -36,9 +37,14 @@ from econfactor_interactive._inference import (
 )
 from econfactor_interactive._regression import Solution
 from econfactor_interactive._result import InteractiveResult
-from econfactor_interactive._sample import Groups, Sample, require_balanced
+from econfactor_interactive._sample import Groups, Sample, lagged_outcomes, require_balanced
 from econfactor_interactive._solver import Solver, solve_at
 from econfactor_interactive._stationary_bias import analytic_bias
+
+_LAGGED_OUTCOME = (
+    "A lag of the outcome is a regressor, which biases the slopes by a term of order 1/T that no "
+    "correction here removes. In a short panel, compare with CCE(correction='jackknife')."
+)
 
 
 class _FactorRegression(PanelModel):
@@ -64,6 +70,8 @@ class _FactorRegression(PanelModel):
     def estimate(self, design: Design) -> Estimate:
         sample, solution, choice = self._least_squares(self._sample(design))
         cautions = check_identified(sample, solution)
+        if lagged_outcomes(design):
+            cautions.append(_LAGGED_OUTCOME)
         fit = self._corrected(sample, solution)
         fit = replace(fit, notes=[*cautions, *fit.notes])
         return build_estimate(sample, fit, self._signs(sample, fit.solution), choice)
@@ -156,15 +164,7 @@ class InteractiveEffects(_FactorRegression):
                 bias = analytic_bias(regression, solution, residuals, design.rows.periods)
                 solution = solve_at(regression, solution.slopes - bias, solution)
             slopes["analytic"] = solution.slopes
-        fit = least_squares_fit(sample, solution)
-        notes = []
-        if any(f"lag({design.outcome}" in term for term in design.terms):
-            notes.append(
-                "A lag of the outcome is a regressor, which biases the slopes by a term of order "
-                "1/T that no correction here removes. In a short panel, compare with "
-                "CCE(correction='jackknife')."
-            )
-        return replace(fit, by_correction=slopes, notes=notes)
+        return replace(least_squares_fit(sample, solution), by_correction=slopes)
 
     @classmethod
     def example(cls) -> tuple[Model, Panel]:
@@ -226,6 +226,12 @@ class PanelCointegration(_FactorRegression):
             raise SpecificationError(
                 "Group effects vary over time, so they include the period effects: with `groups`, "
                 f"effects must be 'time' or 'twoways', not '{self.effects}'."
+            )
+        if self.correction == "leads-lags" and (lagged := lagged_outcomes(design)):
+            raise SpecificationError(
+                f"The leads of {listing(lagged)} contain the outcome itself, so "
+                "correction='leads-lags' would explain it by its own value. A cointegrating "
+                "relation needs no lag of the outcome: remove it."
             )
         groups = None if self.groups is None else Groups.read(design, self.groups)
         otherwise = "InteractiveEffects fits unbalanced panels, but corrects for no unit roots."

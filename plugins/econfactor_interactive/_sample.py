@@ -1,5 +1,6 @@
 """From a design to a regression on tables: additive effects, groups, and what they identify."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -211,6 +212,25 @@ class Sample:
         design = self.design.drop("entity", short["entity"], reason)
         design = design.drop("time", design.rows.times.isin(rows.times[short["time"]]), reason)
         return self if design is self.design else replace(self, design=design)
+
+
+def lagged_outcomes(design: Design) -> list[str]:
+    """The terms that are a lag of the outcome, by their text or by their values."""
+    pattern = re.compile(rf"\blag\({re.escape(design.outcome)}[,)]")
+    return [
+        term
+        for term, column in zip(design.terms, design.x.T, strict=True)
+        if pattern.search(term) or any(_is_lag(column, design, j) for j in (1, 2, 3, 4))
+    ]
+
+
+def _is_lag(column: Array, design: Design, lag: int) -> bool:
+    """Judged on the first few thousand rows."""
+    head = slice(4000)
+    entity, period = design.rows.entity[head], design.rows.periods[design.rows.time[head]]
+    paired = (entity[lag:] == entity[:-lag]) & (period[lag:] - period[:-lag] == lag)
+    now, before = column[head][lag:][paired], design.y[head][:-lag][paired]
+    return bool(before.size and np.ptp(before) and np.abs(now - before).max() < 1e-9 * before.std())
 
 
 def require_balanced(design: Design, who: str, otherwise: str) -> None:

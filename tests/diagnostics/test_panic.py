@@ -154,3 +154,9 @@ def test_bad_data(data, message):
 def test_bad_settings(settings, message):
     with pytest.raises(ef.SpecificationError, match=message):
         panic(factor_panel(6), **settings)
+
+
+def test_the_order_of_the_dates_changes_nothing():
+    series = simulate.credit_spreads(0, n_entities=12, n_periods=60)[0]["bid_ask"]
+    for order in (slice(None, None, -1), np.random.default_rng(0).permutation(60)):
+        assert panic(series.isel(time=order)).statistic == pytest.approx(panic(series).statistic)

@@ -134,3 +134,20 @@ def test_an_outcome_without_variation():
     by_time = pd.Series(np.arange(14.0), panel.times)
     with pytest.raises(ef.DataError, match="absorb the outcome 'y'"):
         InteractiveEffects(FORMULA).fit(panel.assign(y=by_time))
+
+
+@pytest.mark.parametrize("term", ["lag(spread)", "lag(spread, 6)", "before"])
+def test_leads_and_lags_refuse_a_lagged_outcome(term):
+    panel = trending(n=8, t=40).assign(before="lag(spread, 2)")
+    model = PanelCointegration(f"spread ~ bid_ask + {term}", n_factors=1)
+    with pytest.raises(ef.SpecificationError, match="contain the outcome itself"):
+        model.fit(panel)
+    assert "A lag of the outcome" in str(model.clone(correction="none").fit(panel).notes)
+
+
+@pytest.mark.parametrize(
+    ("formula", "is_noted"), [("diff(y) ~ diff(lag(y))", True), ("y ~ lag(y2)", False)]
+)
+def test_a_lagged_outcome_is_known_however_it_is_written(formula, is_noted):
+    result = InteractiveEffects(formula, n_factors=1).fit(stationary().assign(y2="x2"))
+    assert ("A lag of the outcome" in str(result.notes)) == is_noted

@@ -170,3 +170,13 @@ def test_analytic_correction_removes_most_of_a_known_bias(share):
     plain, corrected = np.mean([fit.array("params_by_correction")[:, 0] for fit in fits], 0) - 1
     assert abs(plain) > 0.025
     assert abs(corrected) < abs(plain) / 2
+
+
+@pytest.mark.parametrize("correction", ["bc", "fm", "leads-lags"])
+def test_the_origin_of_a_regressor_moves_only_the_intercept(data_dir, correction):
+    panel = ef.read_panel(data_dir / "reference" / "cigar.csv", entity="id", time="time")
+    model = PanelCointegration(
+        "lsales ~ lrprice + lrndi", n_factors=2, effects="none", correction=correction
+    )
+    plain, moved = model.fit(panel), model.fit(panel.assign(lrndi="lrndi + 100"))
+    np.testing.assert_allclose(moved.params.iloc[1:], plain.params.iloc[1:], rtol=1e-4)
