@@ -7,6 +7,7 @@ import numpy as np
 
 from econfactor.api import (
     INTERCEPT,
+    SAMPLE_MARK,
     Array,
     DataError,
     Design,
@@ -45,8 +46,9 @@ def lagged_sample(
     outcome, right = _timing.split_formula(formula)
     sizes = None if weights is None else _timing.read_weights(panel, weights)
     _check_timing(outcome, [right, weights or ""], panel, lag)
-    # A bond's first row has characteristics but no return, so the terms are built on their own.
-    known = Design.build(f"I(0) ~ {right}", panel)
+    # A comparison's common sample limits the returns, not the rows that their terms come from.
+    is_marked = SAMPLE_MARK in panel
+    known = _terms(right, panel, np.ones(len(panel), dtype=bool) if is_marked else None)
     source = _timing.earlier_rows(panel.rows, lag)
     y = panel.numbers(outcome)
     common = {name: _read_factor(panel, name) for name in factors}
@@ -57,10 +59,15 @@ def lagged_sample(
     gaps |= {reason + earlier: lost[source] for reason, lost in _incomplete(known)}
     if sizes is not None:
         gaps[f"the weight '{weights}' is missing or zero{earlier}"] = ~(sizes > 0)[source]
+    if is_marked:
+        gaps["outside the models' common sample"] = panel.numbers(SAMPLE_MARK) != 1
     keep, rows, dropped = _complete(panel.rows, gaps.items())
 
     is_source = np.zeros(len(panel), dtype=bool)
     is_source[source[keep]] = True
+    if any("[" in term for term in known.terms):
+        # A level that no return follows, such as the rating of a default, gets no dummy.
+        known = _terms(right, panel, is_source)
     x, lines = np.empty((len(rows), len(known.terms)), order="F"), is_source[known.in_sample]
     for j, column in enumerate(known.x.T):
         x[:, j] = column[lines]
@@ -76,6 +83,12 @@ def lagged_sample(
         _timing.variables_in(right, panel),
         [] if lag else [_UNLAGGED],
     )
+
+
+def _terms(right: str, panel: Panel, rows: Array | None) -> Design:
+    """The terms on their own, since a bond's first row has characteristics but no return."""
+    marked = panel if rows is None else panel.assign(**{SAMPLE_MARK: rows})
+    return Design.build(f"I(0) ~ {right}", marked)
 
 
 def _read_factor(panel: Panel, name: str) -> tuple[Array, Array]:

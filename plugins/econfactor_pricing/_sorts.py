@@ -116,7 +116,7 @@ def sort_portfolios(
     )
     if weights is None:
         del tables["total_weight"]
-    attrs = {"returns": returns, "sorted_by": names, "described": list(values)[1:]}
+    attrs: dict[str, Any] = {"returns": returns, "sorted_by": names, "described": list(values)[1:]}
     attrs["n_bins"] = list(grid.shape)
     attrs["description"] = f"Portfolios sorted on {' and '.join(names)}"
     return _assemble(tables, grid, panel, attrs | {"dropped": dropped})

@@ -325,3 +325,24 @@ class TestExpected:
 def test_a_constant_return_is_named(panel):
     with pytest.raises(ef.DataError, match="'ret' is constant"):
         ForecastingRegression("ret ~ spread").fit(panel.assign(ret="0 * ret"))
+
+
+@pytest.mark.parametrize("default", ["D", "0"])
+def test_a_rating_that_no_return_follows_gets_no_dummy(panel, default):
+    rating = np.where(panel.numbers("spread") > 1, "BB", "A")
+    is_last = np.diff(panel.rows.entity, append=-1) != 0
+    model = CharacteristicPricing("ret ~ rating + duration + size")
+    fit = model.fit(panel.assign(rating=np.where(is_last, default, rating)))
+    assert_allclose(fit.b_r, model.fit(panel.assign(rating=rating)).b_r)
+
+
+def test_a_common_sample_limits_the_returns_and_keeps_their_lags(panel):
+    models = {
+        "short": ForecastingRegression("ret ~ spread"),
+        "long": ForecastingRegression("ret ~ spread + diff(size)"),
+    }
+    comparison = ef.compare(models, panel, common_sample=True)
+    assert comparison.same_sample
+    assert comparison.results["short"].nobs == models["long"].fit(panel).nobs
+    alone = comparison.results["long"].univariate().frame.loc["spread", "estimate"]
+    assert comparison.params.loc["spread", "short"] == pytest.approx(alone)
