@@ -2,13 +2,22 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs bench calibrate
+.PHONY: demo test test-install test-oldest lint docs bench calibrate
 
 demo: $(VENV)/.has-parquet
 	$(BIN)/econfactor demo
 
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -q -n auto
+
+test-install: $(VENV)/.has-test
+	$(BIN)/python -m pytest -q tests/install
+
+test-oldest:
+	$(PYTHON) -m venv build/oldest
+	$(PYTHON) scripts/oldest_versions.py > build/oldest.txt
+	build/oldest/bin/python -m pip install --quiet -c build/oldest.txt --editable ".[test]"
+	build/oldest/bin/python -m pytest -q -n auto
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

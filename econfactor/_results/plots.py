@@ -20,6 +20,7 @@ else:  # matplotlib is slow to import, and annotations do not need it.
 
 __all__ = ["Axes", "Figure", "Plottable"]
 _MOST_LABELS = 40
+_OWN_SCALES = 8
 
 
 class Plottable:
@@ -98,23 +99,33 @@ def draw_loadings(figure: Figure, loadings: xr.DataArray) -> None:
 def draw_intervals(figure: Figure, frames: Mapping[str, pd.DataFrame], level: float) -> None:
     """Estimates and intervals by term, from frames with `estimate`, `lower` and `upper`."""
     terms = pd.Index(dict.fromkeys(term for frame in frames.values() for term in frame.index))
-    axes = figure.subplots()
-    figure.set_size_inches(8, min(max(3, 1.2 + len(terms) * (0.2 + 0.08 * len(frames))), 14))
+    # A few terms get a scale each, since coefficients differ by orders of magnitude.
+    groups = (
+        [terms[j : j + 1] for j in range(len(terms))] if 0 < len(terms) <= _OWN_SCALES else [terms]
+    )
+    height = 0.9 + 0.35 * len(groups) + len(terms) * (0.12 + 0.12 * len(frames))
+    figure.set_size_inches(8, min(max(2.5, height), 14))
+    for axes, group in zip(figure.subplots(len(groups), squeeze=False)[:, 0], groups, strict=True):
+        handles = _intervals(axes, group, list(frames.values()))
+    axes.set_xlabel(f"estimate with {level:.0%} interval")
+    if len(frames) > 1:
+        figure.legend(handles, list(frames), loc="outside right upper", frameon=False)
+    else:
+        figure.axes[0].set_title(next(iter(frames)))
+
+
+def _intervals(axes: Axes, terms: pd.Index, frames: list[pd.DataFrame]) -> list[Any]:
     handles = []
-    for j, frame in enumerate(frames.values()):
-        heights = terms.get_indexer(frame.index) + 0.7 * (j - (len(frames) - 1) / 2) / len(frames)
+    for j, whole in enumerate(frames):
+        frame = whole.reindex(terms)
+        heights = np.arange(len(terms)) + 0.7 * (j - (len(frames) - 1) / 2) / len(frames)
         axes.hlines(heights, frame["lower"], frame["upper"], color=f"C{j}")
         handles += axes.plot(frame["estimate"], heights, "o", color=f"C{j}", markersize=4)
     axes.axvline(0, color="0.7", linewidth=0.8, zorder=0)
     step = 1 + len(terms) // 70
     axes.set_yticks(np.arange(len(terms))[::step], map(label_text, terms[::step]))
-    axes.set(
-        xlabel=f"estimate with {level:.0%} interval", ylabel="term", ylim=(len(terms) - 0.5, -0.5)
-    )
-    if len(frames) > 1:
-        figure.legend(handles, list(frames), loc="outside right upper", frameon=False)
-    else:
-        axes.set_title(next(iter(frames)))
+    axes.set_ylim(len(terms) - 0.5, -0.5)
+    return handles
 
 
 def draw_spread(axes: Axes, rows: Rows, values: Array, label: str) -> None:

@@ -28,6 +28,15 @@ def test_the_bootstrap_agrees_with_its_sandwich(bootstrap, sandwich):
     assert drawn.params.equals(result.params)
 
 
+def test_the_parametric_bootstrap_agrees_with_the_likelihood():
+    model, panel = ef.models.AFNS.example()
+    result = model.clone(inference=ef.inference.Classical()).fit(panel)
+    drawn = result.with_inference(Bootstrap(replications=25), panel=panel)
+    assert "parametric, 25 draws" in drawn.covariance.name
+    terms = ["lambda", "sigma[level]", "sigma[slope]", "sigma[curvature]"]
+    np.testing.assert_allclose(drawn.std_errors[terms], result.std_errors[terms], rtol=0.5)
+
+
 def test_draws_copy_whole_entities_and_periods():
     panel = small_panel(missing=0.3)
     drawn = np.array([3, 4, 4, 0])

@@ -58,5 +58,5 @@ def test_plot_labels_are_not_read_as_mathematics():
     result = LeastSquares(f"y ~ `{name}`").fit(panel_of(long_frame().rename(columns={"x": name})))
     figure = result.plot()
     figure.savefig(io.BytesIO(), format="png")
-    assert name in [label.get_text() for label in figure.axes[0].get_yticklabels()]
+    assert name in [label.get_text() for label in figure.axes[-1].get_yticklabels()]
     assert np.isfinite(result.params[name])

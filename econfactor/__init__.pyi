@@ -1,0 +1,27 @@
+# The names that __init__.py loads on first use, for type checkers and editors.
+from econfactor import api as api
+from econfactor import bonds as bonds
+from econfactor import datasets as datasets
+from econfactor import diagnostics as diagnostics
+from econfactor import inference as inference
+from econfactor import models as models
+from econfactor import testing as testing
+from econfactor._data.panel import Panel as Panel
+from econfactor._data.readers import read_curves as read_curves
+from econfactor._data.readers import read_panel as read_panel
+from econfactor._errors import ConvergenceWarning as ConvergenceWarning
+from econfactor._errors import DataError as DataError
+from econfactor._errors import PluginWarning as PluginWarning
+from econfactor._errors import SpecificationError as SpecificationError
+from econfactor._loading import load as load
+from econfactor._registry import register as register
+from econfactor._studies.backtest import backtest as backtest
+from econfactor._studies.compare import compare as compare
+from econfactor._studies.monte_carlo import monte_carlo as monte_carlo
+from econfactor._studies.rolling import rolling as rolling
+from econfactor._version import __version__ as __version__
+from econfactor.api import Model as Model
+from econfactor.api import PanelModel as PanelModel
+from econfactor.api import Result as Result
+from econfactor.api import StateSpaceModel as StateSpaceModel
+from econfactor.api import Test as Test

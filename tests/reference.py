@@ -1,0 +1,120 @@
+"""The public interface as text: a list of signatures to pin, and the manual's API reference."""
+
+import inspect
+import re
+from functools import cached_property
+from importlib import import_module
+
+import econfactor as ef
+from econfactor._studies.compare import Comparison
+from econfactor._studies.monte_carlo import MonteCarlo
+from econfactor._studies.race import Backtest
+from econfactor._studies.rolling import Rolling
+
+CORE = ["inference", "diagnostics", "datasets", "bonds", "testing", "api"]
+PLUGINS = ["baselines", "cce", "interactive", "lfa", "afns", "pricing"]
+INTRODUCTION = """# API reference
+
+Every public name, with its signature and purpose; `help()` on any of them says more. A class lists
+the members that it adds to its bases. Each model is also in `ef.models`.
+"""
+
+
+def sections():
+    """Public objects by name, under the heading of their module."""
+    modules = ["econfactor", *(f"econfactor.{name}" for name in CORE)]
+    for plugin in PLUGINS:
+        modules += [
+            f"econfactor_{plugin}",
+            *[f"econfactor_{plugin}.simulate"] * (plugin != "baselines"),
+        ]
+    found = {}
+    for name in modules:
+        module = import_module(name)
+        values = {key: getattr(module, key) for key in sorted(module.__all__) if key[0] != "_"}
+        found[name] = {key: value for key, value in values.items() if not inspect.ismodule(value)}
+    results = [getattr(ef.models, name).result_class for name in dir(ef.models)]
+    bases = [base for cls in results for base in cls.__mro__ if issubclass(base, ef.Result)]
+    exported = [value for values in found.values() for value in values.values()]
+    returned = [
+        cls
+        for cls in [Comparison, MonteCarlo, Rolling, Backtest, *bases]
+        if not any(cls is v for v in exported)
+    ]
+    found["Returned objects"] = {cls.__name__: cls for cls in returned}
+    return found
+
+
+def signature(value):
+    """The arguments without their annotations, which print differently between versions."""
+    if not callable(value) or type(value).__module__.split(".")[0] in ("typing", "types", "pluggy"):
+        return ""
+    if inspect.isclass(value) and issubclass(value, BaseException):
+        return ""
+    arguments = inspect.signature(value).parameters.values()
+    bare = [
+        a.replace(annotation=a.empty) for a in arguments if a.name != "self" and a.name[0] != "_"
+    ]
+    return str(inspect.Signature(bare))
+
+
+def members(cls, documented):
+    """Public methods and properties, except those inherited from a class documented elsewhere."""
+    inherited = {
+        base
+        for other in cls.__mro__[1:]
+        if any(other is d for d in documented)
+        for base in other.__mro__
+    }
+    taken = {name for base in inherited for name in vars(base)}
+    for name in dict.fromkeys(
+        n for base in cls.__mro__ if base.__module__.startswith("econfactor") for n in vars(base)
+    ):
+        member = inspect.getattr_static(cls, name)
+        if name[0] != "_" and name not in taken:
+            if isinstance(member, property | cached_property):
+                yield name, "", member
+            elif inspect.isroutine(member):
+                yield name, signature(getattr(cls, name)), getattr(cls, name)
+
+
+def pinned():
+    found, lines = sections(), []
+    documented = [value for values in found.values() for value in values.values()]
+    for module, values in found.items():
+        for name, value in values.items():
+            returned = module == "Returned objects"
+            lines.append(name if returned else f"{module}.{name}{signature(value)}")
+            if inspect.isclass(value):
+                lines += [
+                    f"{name}.{member}{call}" for member, call, _ in members(value, documented)
+                ]
+    return "\n".join(sorted(set(lines))) + "\n"
+
+
+def purpose(value):
+    ours = getattr(value, "__module__", "econfactor").startswith("econfactor")
+    described = ours and (callable(value) or isinstance(value, property | cached_property))
+    text = (inspect.getdoc(value) or "") if described else ""
+    return re.sub(r"\s+", " ", text.split("\n\n")[0]).replace("|", r"\|")
+
+
+def reference():
+    found, parts, seen = sections(), [INTRODUCTION], []
+    documented = [value for values in found.values() for value in values.values()]
+    for module, values in found.items():
+        parts.append(f"## {module}\n")
+        for name, value in values.items():
+            repeated = any(value is other for other in seen)
+            seen.append(value)
+            call = "" if repeated or module == "Returned objects" else signature(value)
+            parts.append(
+                f"- **`{name}{call}`** {'See above.' if repeated else purpose(value)}".rstrip()
+            )
+            if inspect.isclass(value) and not repeated:
+                parts += [
+                    f"    - `{m}{arguments}` {purpose(v)}".rstrip()
+                    for m, arguments, v in members(value, documented)
+                ]
+        parts.append("")
+    return "\n".join(parts)
