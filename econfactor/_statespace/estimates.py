@@ -62,7 +62,10 @@ def filtered_estimate(point: Point) -> Estimate:
 def fitted_estimate(maximum: Maximum) -> Estimate:
     """The estimate at a maximum of the likelihood."""
     climb, point = maximum.climb, maximum.climb.point
-    estimate, scores, space = filtered_estimate(point), scores_at(maximum), point.space
+    estimate, space = filtered_estimate(point), point.space
+    if maximum.hessian is None:
+        return replace(estimate, converged=climb.converged, stop_reason=climb.reason)
+    scores = scores_at(maximum)
     loglik, k, terms = estimate.statistics["loglik"], len(space.free), np.array(space.terms)
     on_bound = terms[space.free[~maximum.inside]].tolist()
     estimated = space.free[maximum.inside]

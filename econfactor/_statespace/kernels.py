@@ -5,8 +5,8 @@ inverted, a missing quote is skipped, and a noise variance may be zero. Names fo
 a and P are the state's mean and covariance, v is an innovation, F its variance and K its gain.
 Array expressions are spelt out as loops, which compile several times faster.
 
-The length of `states` is the number of states. If it is a tuple, that number is known when the loops
-are compiled, and they are unrolled.
+The length of `states` is the number of states. If it is a tuple, that number is known when the
+loops are compiled, and they are unrolled.
 """
 
 from collections.abc import Callable
@@ -242,3 +242,44 @@ def tangent(
                 scores[t, q] += dF[q] * (u * u - precision) / 2 - u * dv[q]
                 rows[t - first, n, 0, q] = dv[q] * root
                 rows[t - first, n, 1, q] = dF[q] * precision * sqrt(0.5)
+
+
+@_compiled
+def integrate(drifts: Array, flows: Array, doublings: int, changes: Array, sums: Array) -> None:
+    """Taylor's series for a diffusion over one short step, which is then doubled.
+
+    `drifts` are -kappa and `flows` the shock covariance, each times the step. `changes` and `sums`
+    begin as copies of them, and end as the transition less the identity, and its covariance.
+    """
+    m = drifts.shape[1]
+    left, right = np.empty((m, m)), np.empty((m, m))
+    for b in range(len(drifts)):
+        for order in range(10, 1, -1):  # Horner's rule
+            for i in range(m):
+                for j in range(m):
+                    first, second = 0.0, 0.0
+                    for k in range(m):
+                        first += drifts[b, i, k] * changes[b, k, j]
+                        second += drifts[b, i, k] * sums[b, k, j]
+                    left[i, j], right[i, j] = first / order, second / order
+            for i in range(m):
+                for j in range(m):
+                    changes[b, i, j] = drifts[b, i, j] + left[i, j]
+                    sums[b, i, j] = flows[b, i, j] + (right[i, j] + right[j, i])
+        for _ in range(doublings):  # With A = I + change: sum += A sum A', and A becomes A A.
+            for i in range(m):
+                for j in range(m):
+                    first, second = 2 * changes[b, i, j], sums[b, i, j]
+                    for k in range(m):
+                        first += changes[b, i, k] * changes[b, k, j]
+                        second += changes[b, i, k] * sums[b, k, j]
+                    left[i, j], right[i, j] = first, second
+            for i in range(m):
+                for j in range(i + 1):
+                    total = sums[b, i, j] + right[i, j]
+                    for k in range(m):
+                        total += right[i, k] * changes[b, j, k]
+                    sums[b, i, j] = sums[b, j, i] = total
+            for i in range(m):
+                for j in range(m):
+                    changes[b, i, j] = left[i, j]

@@ -17,16 +17,22 @@ _PROBE = 5e-4  # the step of the Hessian's differences, in standard errors
 
 @dataclass(frozen=True, eq=False)
 class Maximum:
-    """A finished climb. `hessian` is minus the second derivative over the `inside` parameters."""
+    """A finished climb. `hessian`, if it was asked for, is minus the second derivative over the
+    `inside` parameters.
+    """
 
     climb: Climb
     inside: Array
-    hessian: Array
+    hessian: Array | None
     n_starts: int
 
 
 def maximise(
-    starts: Iterable[Point], further: Callable[[Point], Iterable[Point]], max_iterations: int
+    starts: Iterable[Point],
+    further: Callable[[Point], Iterable[Point]],
+    max_iterations: int,
+    *,
+    with_hessian: bool,
 ) -> Maximum | None:
     """Climb from each start, then from those that `further` offers round the best so far."""
     best: Climb | None = None
@@ -41,7 +47,11 @@ def maximise(
         if best is None or best.point.loglik < before + 0.1:
             break
         starts = further(best.point)
-    return None if best is None else Maximum(best, *_polish(best, max_iterations), n_starts)
+    if best is None:
+        return None
+    if with_hessian:
+        return Maximum(best, *_polish(best, max_iterations), n_starts)
+    return Maximum(best, ~_on_bound(best.run(_FINE, max_iterations)), None, n_starts)
 
 
 def peaks(starts: Iterable[Point], within: float, max_iterations: int) -> list[Point]:
@@ -104,7 +114,9 @@ def _scaled_roots(matrix: Array) -> tuple[Array, Array, Array]:
     return *np.linalg.eigh(matrix / np.outer(scale, scale)), scale
 
 
-def is_definite(matrix: Array) -> bool:
+def is_definite(matrix: Array | None) -> bool:
+    if matrix is None:
+        return False
     return bool(np.isfinite(matrix).all() and (_scaled_roots(matrix)[0] > 1e-9).all())
 
 
@@ -137,7 +149,7 @@ def scores_at(maximum: Maximum) -> Scores:
         stretch = np.where(space.is_variance, 0.5 / np.sqrt(np.abs(point.x)), 1)[inside]
     stretch[np.isinf(stretch)] = np.nan
     block, terms = np.ix_(inside, inside), space.free[inside]
-    bread = maximum.hessian if uses_hessian(maximum) else point.information[block]
+    bread = np.asarray(maximum.hessian if uses_hessian(maximum) else point.information[block])
     influence, classical = np.full((len(scores), k), np.nan), np.full((k, k), np.nan)
     influence[:, terms] = scores[:, inside] @ _identified_inverse(bread) * stretch
     outer = _identified_inverse(scores.T @ scores)[block] * np.outer(stretch, stretch)

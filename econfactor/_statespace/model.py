@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -51,6 +52,7 @@ class StateSpaceModel(Model):
     dt: float | None = None
     engine: str = "numba"
     max_iterations: int = 500
+    _with_errors = True
 
     def __init__(
         self,
@@ -111,6 +113,12 @@ class StateSpaceModel(Model):
         """A model that climbs from an earlier result, and searches only if that fails."""
         model = copy(self)
         model.start = dict(zip(previous.estimate.terms, previous.params.tolist(), strict=True))
+        return model
+
+    def _for_forecasts(self) -> Self:
+        """A model that skips the standard errors, which are most of the work in a refit."""
+        model = copy(self)
+        model._with_errors, model.inference = False, None
         return model
 
     def sample(self, panel: PanelLike) -> Sample:
@@ -183,11 +191,14 @@ class StateSpaceModel(Model):
 
     def _maximise(self, likelihood: Likelihood) -> tuple[Maximum, list[str]]:
         space, sample = likelihood._space, likelihood._sample
+        search = partial(
+            maximise, max_iterations=self.max_iterations, with_hessian=self._with_errors
+        )
         warm = None
         notes: list[str] = []
         if self.start is not None:
             start, notes = self._given_start(likelihood, self.start)
-            warm = maximise([start], lambda _: (), self.max_iterations)
+            warm = search([start], lambda _: ())
             if warm is not None and warm.climb.converged:
                 return warm, notes
             notes.append("The given start led to no maximum, so the usual starts were tried too.")
@@ -196,9 +207,7 @@ class StateSpaceModel(Model):
             params = space.by_name(space.vector(best.x))
             return _points(likelihood, self.further_starts(params, sample))
 
-        cold = maximise(
-            _points(likelihood, self.start_values(sample)), further, self.max_iterations
-        )
+        cold = search(_points(likelihood, self.start_values(sample)), further)
         if not (found := [maximum for maximum in (warm, cold) if maximum is not None]):
             raise SpecificationError(
                 f"{type(self).__name__} has no start at which the states are stationary and the "

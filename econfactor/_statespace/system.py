@@ -101,6 +101,8 @@ def integrate_diffusion(kappa: Array, shock: Array, spans: Array) -> tuple[Array
     `kappa` and `shock` are (batch, m, m), and both answers (batch, spans, m, m). A Taylor series
     covers a short step, which is then doubled: that is stable for any kappa, even a singular one.
     """
+    from econfactor._statespace.kernels import integrate
+
     differs = ((kappa != kappa[0]) | (shock != shock[0])).any(axis=(1, 2))
     place = np.cumsum(differs) * differs  # Much of a batch shares the dynamics of its first.
     differs[0] = True
@@ -108,16 +110,10 @@ def integrate_diffusion(kappa: Array, shock: Array, spans: Array) -> tuple[Array
     doublings = int(np.ceil(np.log2(max(16 * reach, 1)))) if reach < 1e20 else 0
     step = (spans / 2.0**doublings if reach < 1e20 else spans * np.nan)[:, None, None]
     drift, flow = -kappa[differs, None] * step, shock[differs, None] * step
-    change, covariance = drift, flow
-    for order in range(10, 1, -1):  # Horner's rule
-        spread = drift @ covariance
-        change, covariance = drift + drift @ change / order, flow + (spread + spread.mT) / order
-    identity = np.eye(kappa.shape[-1])
-    for _ in range(doublings):
-        transition = change + identity
-        covariance = covariance + transition @ covariance @ transition.mT.copy()
-        change = change + change @ transition
-    return change[place], ((covariance + covariance.mT) / 2)[place]
+    drifts, flows = (np.ascontiguousarray(x).reshape(-1, *x.shape[2:]) for x in (drift, flow))
+    change, covariance = drifts.copy(), flows.copy()
+    integrate(drifts, flows, doublings, change, covariance)
+    return change.reshape(drift.shape)[place], covariance.reshape(drift.shape)[place]
 
 
 def _repeat(step: tuple[Array, ...], times: int) -> tuple[Array, ...]:

@@ -13,7 +13,7 @@ from econfactor._errors import DataError, SpecificationError, check_choice, chec
 from econfactor._runner import Failure, Folder, attempt, run
 from econfactor._studies.common import by_name, converged_fit, window_of
 from econfactor._studies.race import Backtest
-from econfactor.api import Array, Model, Panel, PanelLike, as_panel
+from econfactor.api import Array, Model, Panel, PanelLike, StateSpaceModel, as_panel
 
 # A chain of warm starts begins with a full search, so that no local maximum is kept for long.
 # Chains are also the unit of parallel work, and their length must not depend on n_jobs.
@@ -141,6 +141,7 @@ class _Forecaster:
 
 
 def _refit(model: Model, last: Any, panel: Panel) -> Any:
+    model = model._for_forecasts() if isinstance(model, StateSpaceModel) else model
     warm = model if last is None else model.warm_start(last)
     if warm is not model and not isinstance(fit := attempt(converged_fit, warm, panel), Failure):
         return fit

@@ -20,9 +20,15 @@ from econfactor.api import (
     suggestion,
     time_axis,
 )
+from econfactor_afns._dynamics import persistence_caution
 from econfactor_afns._formulas import FACTORS
 from econfactor_afns._result import CurveResult
 from econfactor_afns._spreads import ALPHAS, BENCHMARK_ALPHAS, Spreads, spread_terms
+
+_FEEDBACK_CAUTION = (
+    "The feedback test rests on the standard errors of kappa, which are too small when factors "
+    "are this persistent: distrust a narrow rejection."
+)
 
 
 class CreditResult(CurveResult):
@@ -125,6 +131,7 @@ class CreditResult(CurveResult):
             name="Feedback",
             null="credit factors do not move risk-free ones",
             details={"terms": terms},
+            notes=[_FEEDBACK_CAUTION] if persistence_caution(self.estimate) else [],
         )
         return {"feedback": test}
 

@@ -64,6 +64,10 @@ class StatsmodelsCreditAFNS(_Peer):
     The parameters are in the order of CreditAFNS's.
     """
 
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self.ssm.filter_univariate = True  # the faster filter with this many series
+
     def update(self, params, **options):
         params, n = super().update(params, **options), len(self.tau)
         r = self.k_endog // n - 1

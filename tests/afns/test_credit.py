@@ -237,7 +237,7 @@ def test_a_race_with_afns_is_on_the_treasury_yields(drawn, fit):
     assert race.failures.empty and race.left_out.tolist() == [1, 2]
     direct = models["credit"].fit(panel.sel(time=slice(origin))).forecast(2).mean
     ours = race.dataset["forecast"].sel(model="credit", origin=origin)
-    np.testing.assert_allclose(ours, direct.sel(entity=ours["entity"]), atol=1e-12)
+    np.testing.assert_allclose(ours, direct.sel(entity=ours["entity"]), atol=1e-6)  # 0.01 bp
 
 
 def test_forecasts_of_ratings_are_yields(frames, fit):

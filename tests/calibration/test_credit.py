@@ -10,7 +10,6 @@ from tests.calibration.rates import report
 
 DRAWS = 500
 LOADINGS = r"^(?:constant|rate_|credit_)"
-KNOWN_MISSES = {}
 
 
 @pytest.mark.parametrize("mean_reversion", ["preferred-3", "full"])
@@ -53,7 +52,7 @@ def test_coverage(misses, kind):
     terms = [t for t, x in credit_curves(0)[1].items() if t.partition("[")[0] == kind and x != 0]
     rates = (misses[terms] < 1.96).sum() / misses[terms].count()
     name = f"CreditAFNS, {kind} (terms from {rates.min():.1%} to {rates.max():.1%})"
-    report(name, rates.mean(), len(misses), KNOWN_MISSES.get(kind, (0.92, 0.98)))
+    report(name, rates.mean(), len(misses), (0.92, 0.98))
 
 
 def test_loadings_lie_within_three_standard_errors(misses):
