@@ -50,8 +50,6 @@ from econfactor._numerics.least_squares import (
     scaled_solve,
 )
 from econfactor._numerics.long_run import (
-    cosine_covariance,
-    default_cosine_terms,
     default_lags,
     kernel_covariance,
     kernel_weights,
@@ -124,10 +122,8 @@ __all__ = [
     "as_panel",
     "check_choice",
     "check_count",
-    "cosine_covariance",
     "count_effects",
     "critical_value",
-    "default_cosine_terms",
     "default_lags",
     "default_max_factors",
     "eigenvalue_criterion",

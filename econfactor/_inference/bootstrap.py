@@ -78,7 +78,7 @@ class Bootstrap(Resampling):
         matrix[fixed], matrix[:, fixed] = np.nan, np.nan
         notes = (f"{lost} and were left out. The first: {failures[0]}",) if failures else ()
         name = f"bootstrap ({scheme.name}, {len(draws):,} draws)"
-        return Covariance(matrix, name, scheme.df, notes=notes, draws=draws)
+        return Covariance(matrix, name, scheme.df, notes=notes + scheme.notes, draws=draws)
 
     def _scheme(self, result: Any, panel: Panel) -> schemes.Scheme:
         sensible = schemes.sensible_methods(result)

@@ -10,6 +10,7 @@ from econfactor._data.panel import Panel
 from econfactor._errors import SpecificationError, check_choice, check_count
 from econfactor._inference.labels import places_in
 from econfactor._inference.sandwiches import nested_effects, small_sample
+from econfactor._numerics.arrays import group_means
 
 
 class Scheme(ABC):
@@ -17,6 +18,7 @@ class Scheme(ABC):
 
     name: str
     df: float = np.inf
+    notes: tuple[str, ...] = ()
     kept: str | None = "time"  # The dimension along which a draw's factors match the original's.
 
     def __init__(self, result: Any, panel: Panel) -> None:
@@ -59,12 +61,29 @@ class ByBlocks(Scheme):
             )
         self.n_blocks = -(-len(self.pool) // self.length)
         self.name, self.df = f"blocks of {self.length} periods", self.n_blocks - 1
+        if self.settings and _persistence(self.panel, self.outcome) > 0.9:
+            self.notes = (
+                f"'{self.outcome}' is very persistent or trends, which blocks of time cannot "
+                "reproduce, so these intervals are unreliable. Resample by entity, or difference.",
+            )
 
     def draw(self, rng: np.random.Generator) -> Panel:
         starts = rng.integers(len(self.pool), size=(self.n_blocks, 1))
         drawn = self.pool[(starts + np.arange(self.length)).ravel() % len(self.pool)]
         drawn = drawn[: len(self.pool)]
         return resample.draw_periods(self.panel, drawn)
+
+
+def _persistence(panel: Panel, variable: str) -> float:
+    """The first autocorrelation round each entity's mean."""
+    values = panel.numbers(variable)
+    past = panel.rows.lag(values)
+    both = np.isfinite(values + past)
+    if not both.any():
+        return 0.0
+    entity = panel.rows.entity[both]
+    now, before = (v[both] - group_means(v[both], entity)[entity] for v in (values, past))
+    return float(now @ before / (np.linalg.norm(now) * np.linalg.norm(before) or 1))
 
 
 class Wild(Scheme):

@@ -122,7 +122,9 @@ class Rolling(Study):
             "Fits": f"{len(times):,}, ending {label_text(times[0])} to {label_text(times[-1])}",
         }
         if len(counts := self.n_factors.value_counts().sort_index()):
-            facts["Factors"] = ", ".join(f"{d:g} in {count:,} fits" for d, count in counts.items())
+            facts["Factors"] = ", ".join(
+                f"{d:g} ({count:,} of the fits)" for d, count in counts.items()
+            )
         notes = failure_notes(((self.model_name, reason) for reason in self.failures), "windows")
         return Summary(f"Rolling {self.model_name}", facts, [Table(spread)], notes)
 

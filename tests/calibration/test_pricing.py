@@ -138,6 +138,14 @@ def test_alphas(n_assets, built):
         report(f"{name}: size of GRS, autocorrelated errors", found["grs"], DRAWS, (0.08, 1))
 
 
+def test_alphas_in_a_short_sample():
+    model = ef.models.TimeSeriesPricing("ret ~ level + slope")
+    found = rates(
+        lambda rng: rejects(model.fit(simulate.portfolios(rng, n_assets=25, n_periods=60)[0]))
+    )
+    report("TimeSeriesPricing, 25 assets, T=60: size of alphas", found["alphas"], DRAWS, SIZE)
+
+
 def test_grs_and_premia_with_independent_errors():
     model = ef.models.TimeSeriesPricing("ret ~ level + slope")
 

@@ -89,6 +89,12 @@ def test_a_seed_fixes_the_numbers_and_the_result_saves(tmp_path):
     assert "bootstrap (by entity, 12 draws)" in str(first.summary())
 
 
+@pytest.mark.parametrize(("outcome", "warned"), [("log(gsp)", True), ("diff(log(gsp))", False)])
+def test_blocks_of_a_trending_outcome_get_a_note(outcome, warned):
+    model = LeastSquares(f"{outcome} ~ unemp", inference=Bootstrap("block", replications=3))
+    assert any("trends" in note for note in model.fit(ef.datasets.munnell()).notes) == warned
+
+
 def test_failed_draws_are_counted():
     panel = small_panel().assign(rare="(bond == 'b00') * z")
     result = LeastSquares("y ~ x + rare", inference=Bootstrap(replications=30)).fit(panel)
