@@ -122,10 +122,10 @@ class Result(plots.Plottable):
     @property
     def tests(self) -> Mapping[str, Test]:
         """Hypothesis tests by name."""
-        return MappingProxyType(self._tests)
+        return MappingProxyType(self._all_tests)
 
     @cached_property
-    def _tests(self) -> dict[str, Test]:
+    def _all_tests(self) -> dict[str, Test]:
         return {**self.derived_tests(), **self.estimate.tests}
 
     def derived_tests(self) -> dict[str, Test]:

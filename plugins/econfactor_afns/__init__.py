@@ -4,16 +4,12 @@ from econfactor.api import Model, hookimpl
 from econfactor_afns import simulate
 from econfactor_afns._correlations import factor_correlations
 from econfactor_afns._credit import CreditAFNS
-from econfactor_afns._credit_result import CreditResult
 from econfactor_afns._models import AFNS, DynamicNelsonSiegel
-from econfactor_afns._result import CurveResult
 from econfactor_afns._search import MeanReversionSearch, general_to_specific
 
 __all__ = [
     "AFNS",
     "CreditAFNS",
-    "CreditResult",
-    "CurveResult",
     "DynamicNelsonSiegel",
     "MeanReversionSearch",
     "factor_correlations",

@@ -101,7 +101,7 @@ def relabelled(*labels):
         (relabelled("0M", "1Y", "2Y", "3Y"), {}, "must be positive"),
         (YIELDS.reset_index(), {}, "'date'"),
         (YIELDS.iloc[[0, 1, 1]], {}, "Duplicate time labels in the curve 'treasury': '2020-02-29'"),
-        (YIELDS.astype(object).replace(2.75, "x"), {}, "'x' for 3M on 2020-04-30"),
+        (YIELDS.astype(object).mask(YIELDS == 2.75, "x"), {}, "'x' for 3M on 2020-04-30"),
         (YIELDS.replace(2.75, np.inf), {}, "'inf' for 3M"),
         (YIELDS * np.nan, {}, "Every quote"),
         (YIELDS, {"compounding": "daily"}, "compounding must be"),

@@ -1,0 +1,90 @@
+"""Files that earlier versions saved must open, whole. No file in tests/saved is ever rewritten.
+
+To add one, name its model below and run this module as a script.
+"""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import econfactor as ef
+
+FOLDER = Path(__file__).with_name("saved")
+MODELS = [
+    "FixedEffects",
+    "CCEFactor",
+    "InteractiveEffects",
+    "CommonRiskFreeRate",
+    "AFNS",
+    "CreditAFNS",
+    "TimeSeriesPricing",
+]
+
+
+def figures(result):
+    """What a user could have published from a result."""
+    numbers = {"params": result.params, "std_errors": result.std_errors, "pvalues": result.pvalues}
+    numbers |= {f"test {name}": test.pvalue for name, test in result.tests.items()}
+    numbers |= {
+        f"array {name}": np.nansum(np.abs(array))
+        for name, array in result.dataset.items()
+        if array.dtype.kind == "f"
+    }
+    numbers["robust"] = result.with_inference(ef.inference.Robust()).std_errors
+    numbers["rows"] = [result.nobs, len(result.dropped), len(result.notes)]
+    if hasattr(result, "forecast"):
+        numbers["forecast"] = result.forecast(3).mean
+    return {name: np.asarray(values, float).tolist() for name, values in numbers.items()}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_format_1_opens(name):
+    result = ef.load(FOLDER / f"format-1-{name}.nc")
+    assert type(result.model) is getattr(ef.models, name)
+    now = figures(result)
+    for figure, then in json.loads((FOLDER / f"format-1-{name}.json").read_text()).items():
+        np.testing.assert_allclose(now[figure], then, rtol=1e-7, atol=1e-14, err_msg=figure)
+    assert name in str(result.summary())
+    assert all(result.plot(kind).axes for kind in result.plot_kinds)
+
+
+def test_a_panel_in_format_1_opens():
+    from tests.samples import small_panel
+
+    panel, fresh = ef.load(FOLDER / "format-1-Panel.nc"), small_panel(missing=0.6)
+    assert repr(panel) == repr(fresh)
+    assert panel.equals(fresh)
+
+
+def test_a_new_process_prints_the_same_summaries(tmp_path):
+    printed = []
+    for name in dir(ef.models):
+        model, panel = getattr(ef.models, name).example()
+        result = model.fit(panel)
+        result.save(tmp_path / f"{name}.nc")
+        printed.append(
+            [repr(result), repr(result.forecast(4)) if hasattr(result, "forecast") else ""]
+        )
+    code = """
+import json, sys, econfactor as ef
+results = [ef.load(f"{sys.argv[1]}/{name}.nc") for name in dir(ef.models)]
+shown = [[repr(r), repr(r.forecast(4)) if hasattr(r, "forecast") else ""] for r in results]
+print(json.dumps(shown))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", code, tmp_path], check=True, stdout=subprocess.PIPE
+    )
+    assert json.loads(done.stdout) == printed
+
+
+if __name__ == "__main__":
+    for name in MODELS:
+        if not (path := FOLDER / f"format-1-{name}.nc").exists():
+            model, panel = getattr(ef.models, name).example()
+            result = model.fit(panel)
+            result.save(path)
+            path.with_suffix(".json").write_text(json.dumps(figures(result)) + "\n")
