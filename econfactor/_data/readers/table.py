@@ -66,7 +66,7 @@ class Table:
         return self._cache[name]
 
     def _factorized(self, column: pd.Series) -> tuple[Array, list[Cell]]:
-        codes, distinct = _factorize(column.array)
+        codes, distinct = _factorize(column.array if column.dtype.kind == "U" else column)
         cells = np.asarray(distinct, object).tolist()
         joined = "".join(cells) if all(type(cell) is str for cell in cells) else " "
         if joined.isascii() and joined.isprintable() and " " not in joined:
