@@ -54,8 +54,9 @@ def test_start_up():
 
 def test_monte_carlo_on_two_cores():
     design = partial(regression_design, n=200, t=50)
-    study = partial(ef.monte_carlo, ef.models.CCE("y ~ x"), design, 4000)
-    (one, serial), (two, parallel) = (best_time(partial(study, n_jobs=n), 2) for n in (1, 2))
+    study = partial(ef.monte_carlo, ef.models.CCE("y ~ x"), design, replications=1200)
+    study(n_jobs=2, replications=20)  # A long study does not feel the workers' start-up.
+    (one, serial), (two, parallel) = (best_time(partial(study, n_jobs=n), 1) for n in (1, 2))
     assert serial.dataset.equals(parallel.dataset)
     report(
         "Monte Carlo, two cores against one",
