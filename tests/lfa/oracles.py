@@ -88,7 +88,8 @@ def observed_log_likelihood(x, constants, loadings, variances):
     covariance, total = loadings @ loadings.T + np.diag(variances), 0
     patterns, group = np.unique(~np.isnan(x), axis=0, return_inverse=True)
     for number, seen in enumerate(patterns):
-        errors, part = x[group == number][:, seen] - constants[seen], covariance[np.ix_(seen, seen)]
+        errors = x[group.ravel() == number][:, seen] - constants[seen]
+        part = covariance[np.ix_(seen, seen)]
         total -= np.sum(errors.T * np.linalg.solve(part, errors.T)) / 2
         total -= len(errors) * np.linalg.slogdet(2 * np.pi * part)[1] / 2
     return total

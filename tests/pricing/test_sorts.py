@@ -26,6 +26,8 @@ def wide(panel, name):
 
 
 def cut(signal, bins):
+    if isinstance(bins, int):  # In pandas 2 a quantile can round to just below a value.
+        bins = np.r_[0, np.arange(1, bins) / bins + 1e-9, 1]
     return signal.apply(lambda row: pd.qcut(row.dropna(), bins, labels=False), axis=1).reindex_like(
         signal
     )
