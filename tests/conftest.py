@@ -7,6 +7,17 @@ if "PYTEST_XDIST_WORKER" in os.environ:
 
 import pytest
 
+from econfactor._registry import registry
+
+
+@pytest.fixture(autouse=True)
+def restored_registry():
+    """What one test registers or removes, no other test sees."""
+    found = registry()
+    before = {kind: dict(classes) for kind, classes in found.classes.items()}, dict(found.origins)
+    yield
+    found.classes, found.origins = before
+
 
 @pytest.fixture(scope="session")
 def data_dir():

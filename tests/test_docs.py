@@ -14,8 +14,6 @@ from types import ModuleType
 
 import pytest
 
-from econfactor._registry import registry
-
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", re.DOTALL)
@@ -30,13 +28,6 @@ def assert_same_output(printed, shown):
     for ours, theirs in zip(NUMBER.findall(printed), NUMBER.findall(shown), strict=True):
         last_digit = 1e-9 if "e" in theirs else 10.0 ** -len(theirs.partition(".")[2])
         assert float(ours) == pytest.approx(float(theirs), rel=1e-2, abs=1.5 * last_digit)
-
-
-@pytest.fixture(autouse=True)
-def forget_registered_classes():
-    yield
-    for name in [name for name, origin in registry().origins.items() if origin == "registered"]:
-        registry().remove(name)
 
 
 @pytest.mark.parametrize(

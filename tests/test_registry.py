@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import econfactor as ef
-from econfactor._registry import Registry, registry
+from econfactor._registry import Registry
 from tests.estimators import LeastSquares
 
 PLUGIN = """
@@ -66,12 +66,9 @@ def test_a_name_in_use_stays_with_its_owner(load):
 
 
 def test_a_notebook_can_register_and_redefine_a_class():
-    try:
-        for _ in range(2):
-            mine = ef.register(type("Mine", (LeastSquares,), {}))
-            assert ef.models.Mine is mine
-    finally:
-        registry().remove("Mine")
+    for _ in range(2):
+        mine = ef.register(type("Mine", (LeastSquares,), {}))
+        assert ef.models.Mine is mine
     with pytest.warns(ef.PluginWarning, match="already provides"):
         ef.register(type("CCE", (LeastSquares,), {}))
     assert ef.models.CCE.__module__.startswith("econfactor_cce")
