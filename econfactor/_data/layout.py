@@ -199,18 +199,39 @@ def check_labels(labels: pd.Index, kind: str, source: str) -> None:
 
 def sort_rows(rows: Rows, columns: dict[str, Column]) -> tuple[Rows, dict[str, Column]]:
     """Rows and columns in order of entity and time; raises on a repeated pair."""
-    key = rows.entity.astype(np.int64) * len(rows.times) + rows.time
-    if (key[1:] > key[:-1]).all():
-        return rows, columns
-    order = np.argsort(key)
-    key = key[order]
-    if (repeats := order[1:][key[1:] == key[:-1]]).size:
-        raise DataError(
-            f"Duplicate rows: {rows.describe(repeats[0])} appears more than once "
-            f"({repeats.size:,} repeated in all). Drop or aggregate the duplicates."
-        )
-    del key
-    for name, column in columns.items():
-        if column.level == "obs":
-            columns[name] = replace(column, values=column.values[order])
-    return replace(rows, entity=rows.entity[order], time=rows.time[order]), columns
+    rows, order = in_order(rows)
+    if order is not None:
+        for name, column in columns.items():
+            if column.level == "obs":
+                columns[name] = replace(column, values=column.values.take(order))
+    return rows, columns
+
+
+def in_order(rows: Rows, numbers: pd.Index | None = None) -> tuple[Rows, Array | None]:
+    """The rows by entity and time, and where each stood, or None if none moved.
+
+    A repeated pair is an error, which cites the rows' `numbers` in a file if they are given.
+    """
+    entity, time = rows.entity, rows.time
+    if ((entity[1:] > entity[:-1]) | ((entity[1:] == entity[:-1]) & (time[1:] > time[:-1]))).all():
+        return rows, None
+    from scipy.sparse import csr_array
+
+    # Building a sparse table of the rows' places is a counting sort, which beats `argsort`.
+    places = csr_array((np.arange(len(rows)), (entity, time)), shape=rows.shape)
+    if places.nnz < len(rows):
+        raise _repeated(rows, numbers)
+    places.sort_indices()
+    entity = np.repeat(np.arange(rows.shape[0], dtype=entity.dtype), np.diff(places.indptr))
+    time = places.indices.astype(time.dtype, copy=False)
+    return replace(rows, entity=entity, time=time), places.data
+
+
+def _repeated(rows: Rows, numbers: pd.Index | None) -> DataError:
+    repeats = np.flatnonzero(rows.index.duplicated())
+    same = (rows.entity == rows.entity[repeats[0]]) & (rows.time == rows.time[repeats[0]])
+    cited = "" if numbers is None else ", in rows {} and {}".format(*numbers[same][:2])
+    return DataError(
+        f"Duplicate rows: {rows.describe(repeats[0])} appears more than once{cited} "
+        f"({repeats.size:,} repeated in all). Drop or aggregate the duplicates."
+    )

@@ -226,7 +226,11 @@ def test_ambiguity_names_the_argument_that_settles_it(write, text, message, argu
         ("B,2020-03-31", "B,2020-31", "Row 10, column 'date'"),
         ("B,2020-03-31", "B,", "Row 10, column 'date': the empty cell"),
         ("NA,2020-02", ",2020-02", "Row 6, column 'bond': the empty cell"),
-        ("NA,2020-02-29", "NA,2020-01-31", "Duplicate rows: 5 and 6 both hold entity 'NA'"),
+        (
+            "NA,2020-02-29",
+            "NA,2020-01-31",
+            "entity 'NA' at 2020-01-31 appears more than once, in rows 5 and 6",
+        ),
         ("NA,2020-02", '"NA,2020-02', "Row 6 opens a quote"),
         ("A\nNA,2020-02", '"A\n"NA",2020-02', "Row 5 has more cells"),
         ("NA,2020-02-29,2.125,5.5,A\nNA", '"NA,2020-02-29,2.125,5.5,A\n"NA"', "Row 6 opens"),

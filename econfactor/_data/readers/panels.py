@@ -10,7 +10,7 @@ import pandas as pd
 
 from econfactor._data.calendar import build_calendar
 from econfactor._data.frames import narrowest
-from econfactor._data.layout import Column, plain_column
+from econfactor._data.layout import Column, in_order, plain_column
 from econfactor._data.panel import Panel, _joined
 from econfactor._data.readers.cells import BadCell, folded
 from econfactor._data.readers.dates import is_time, parse_times
@@ -168,12 +168,10 @@ def _long(
     """As `Panel.from_frame`, but from the codes at hand, which halves the time for a large file."""
     entity, time, *others = names
     table.detected |= {"layout": "long", "entity": entity}
-    labels, (time_codes, times) = table.labels(entity), table.coded_times(time)
+    (codes, entities), (time_codes, times) = table.coded_labels(entity), table.coded_times(time)
     frequency, periods = build_calendar(times, frequency)
-    rows = Rows(
-        labels.categories, times, periods, frequency, labels.codes.astype(np.int32), time_codes
-    )
-    rows, order = _in_order(rows, table.cells.index)
+    rows = Rows(entities, times, periods, frequency, codes, time_codes)
+    rows, order = in_order(rows, table.cells.index)
     try:
         values = table.values(others)
     except DataError as error:
@@ -186,45 +184,26 @@ def _long(
     )
 
 
-def _in_order(rows: Rows, numbers: pd.Index) -> tuple[Rows, Array | slice]:
-    """The rows by entity and time, and where each stood. `numbers` are those in the file."""
-    key = rows.entity.astype(np.int64) * len(rows.times) + rows.time
-    if (key[1:] > key[:-1]).all():
-        return rows, slice(None)
-    bits = len(key).bit_length()
-    if int(key.max()).bit_length() + bits < 63:
-        # Sorting keys that carry their places in their low bits is faster than `argsort`.
-        order = np.sort(key << bits | np.arange(len(key))) & (2**bits - 1)
-    else:
-        order = np.argsort(key, kind="stable")
-    rows = replace(rows, entity=rows.entity[order], time=rows.time[order])
-    repeated = (rows.entity[1:] == rows.entity[:-1]) & (rows.time[1:] == rows.time[:-1])
-    if repeated.any():
-        place = int(repeated.argmax())
-        raise DataError(
-            f"Duplicate rows: {numbers[order[place]]} and {numbers[order[place + 1]]} both hold "
-            f"{rows.describe(place)} ({repeated.sum():,} repeated in all). Drop or aggregate them."
-        )
-    return rows, order
+def _column(values: Any, order: Array | None) -> Column:
+    def sort(unsorted: Any) -> Any:
+        return unsorted if order is None else unsorted.take(order)
 
-
-def _column(values: Any, order: Array | slice) -> Column:
     if isinstance(values, np.ndarray) and values.dtype.kind in "bf":
-        return Column("obs", _whole_if_exact(values[order]))
+        return Column("obs", _whole_if_exact(sort(values)))
     if isinstance(values, pd.Categorical) and not values.ordered:
         texts = np.append(values.categories.to_numpy(object), np.nan)
-        return Column("obs", texts[values.codes[order]])
-    return plain_column("obs", values[order])
+        return Column("obs", texts[sort(values.codes)])
+    return plain_column("obs", sort(values))
 
 
 def _whole_if_exact(values: Any) -> Any:
     """Counts and codes are integers, so that a category reads 3 and not 3.0."""
-    if values.dtype.kind != "f":
+    if values.dtype.kind != "f" or (np.rint(values[:100]) != values[:100]).any():
         return values
-    for some in (values[:100], values):
-        if not ((np.rint(some) == some) & (np.abs(some) < 2**53)).all():
-            return values
-    return values.astype(np.int64)
+    if not -(2**53) < values.min() <= values.max() < 2**53:
+        return values
+    whole = values.astype(np.int64)
+    return whole if (whole == values).all() else values
 
 
 def _respelled(

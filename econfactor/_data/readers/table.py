@@ -66,9 +66,9 @@ class Table:
         return self._cache[name]
 
     def _factorized(self, column: pd.Series) -> tuple[Array, list[Cell]]:
-        codes, distinct = _factorize(column.array if column.dtype.kind == "U" else column)
+        codes, distinct = _factorize(column)
         cells = np.asarray(distinct, object).tolist()
-        joined = "".join(cells) if all(type(cell) is str for cell in cells) else " "
+        joined = "".join(cells) if {*map(type, cells)} <= {str} else " "
         if joined.isascii() and joined.isprintable() and " " not in joined:
             return codes, cells
         if any("\n" in cell for cell in cells if isinstance(cell, str)):
@@ -174,28 +174,33 @@ class Table:
             times, style = parse_times(cells, self.options.dayfirst, self.options.date_format)
         self.detected |= {"time": name, "dates": style}
         merged, distinct = pd.factorize(times, sort=True)
-        return merged.astype(np.int32)[codes], distinct
+        return merged.astype(np.int32).take(codes), distinct
 
     def times(self, name: str) -> pd.Index:
         """A column as dates, years or period numbers."""
         codes, times = self.coded_times(name)
         return times[codes].rename(name)
 
-    def labels(self, name: str) -> pd.Categorical:
-        """A column as labels, just as typed: whole numbers only if that loses nothing."""
+    def coded_labels(self, name: str) -> tuple[Array, pd.Index]:
+        """Each row's code into a column's sorted labels: whole numbers if that loses nothing."""
         codes, cells = self._distinct(name)
         texts = [cell if isinstance(cell, str) else as_text(cell) for cell in cells]
         if "" in texts:
             with self._blaming(name):
                 raise BadCell(texts.index(""), "should hold a label. Fill it, or delete the row")
-        labels = pd.Index(list(map(int, texts)) if all(map(_WHOLE.fullmatch, texts)) else texts)
         self._note_similar(texts)
-        merged, distinct = pd.factorize(labels, sort=True)
-        return pd.Categorical.from_codes(merged.astype(np.int32)[codes], distinct, validate=False)
+        labels: list[Any] = list(map(int, texts)) if all(map(_WHOLE.fullmatch, texts)) else texts
+        merged, distinct = pd.factorize(pd.Index(labels), sort=True)
+        return merged.astype(np.int32).take(codes), distinct
+
+    def labels(self, name: str) -> pd.Categorical:
+        """A column as labels, just as typed."""
+        return pd.Categorical.from_codes(*self.coded_labels(name), validate=False)
 
     def _note_similar(self, texts: Sequence[str]) -> None:
         """`BBB` and `bbb.` stay apart, but may well be one label typed in two ways."""
-        if len({text.casefold().rstrip(".") for text in texts}) == len(texts):
+        joined = "".join(texts)
+        if joined.isascii() and "." not in joined and joined in (joined.upper(), joined.lower()):
             return
         seen: dict[str, str] = {}
         twins = [(seen.setdefault(text.casefold().rstrip("."), text), text) for text in texts]
@@ -279,7 +284,7 @@ class Table:
                 return dates.array.take(places[codes], allow_fill=True)
         self._note_similar(texts[present].tolist())
         merged, distinct = pd.factorize(np.where(present, texts, np.nan))
-        return pd.Categorical.from_codes(merged[codes], distinct, validate=False)
+        return pd.Categorical.from_codes(merged, distinct).take(codes)
 
     def series(self, time: str, names: Sequence[str], *, required: bool = False) -> pd.DataFrame:
         """Time by column, for the columns that hold numbers. `required` says that all must."""
@@ -308,14 +313,21 @@ class Table:
         return kept
 
 
-def _factorize(values: Any) -> tuple[Array, Any]:
-    """As `pandas.factorize`. A long column that the file is sorted by is read run by run."""
-    is_arrow_text = len(values) > _LONG and values.dtype.kind == "U" and not values.isna().any()
-    if not is_arrow_text or (values[1:1000] != values[:999]).sum() > 250:
-        return pd.factorize(values, use_na_sentinel=False)
-    starts = np.flatnonzero(np.append(True, (values[1:] != values[:-1]).to_numpy(bool)))
-    codes, distinct = pd.factorize(values[starts])
-    return np.repeat(codes.astype(np.int32), np.diff(starts, append=len(values))), distinct
+def _factorize(column: pd.Series) -> tuple[Array, Any]:
+    """As `pandas.factorize`. Long text that the file is sorted by is read run by run."""
+    if len(column) <= _LONG or column.dtype.kind != "U" or column.hasnans:
+        return pd.factorize(column, use_na_sentinel=False)
+    import pyarrow  # The column is Arrow's, and its own codes take half the memory.
+
+    texts, starts = column.array, None
+    if (texts[1:1000] != texts[:999]).sum() <= 250:
+        starts = np.flatnonzero(np.append(True, (texts[1:] != texts[:-1]).to_numpy(bool)))
+        texts = texts[starts]
+    coded = pyarrow.chunked_array(texts.__arrow_array__()).dictionary_encode().combine_chunks()
+    codes = coded.indices.to_numpy()
+    if starts is not None:
+        codes = np.repeat(codes, np.diff(starts, append=len(column)))
+    return codes, coded.dictionary.to_numpy(zero_copy_only=False)
 
 
 def in_threads(work: Callable[[Any], Any], columns: Sequence[Any], n_rows: int) -> list[Any]:
