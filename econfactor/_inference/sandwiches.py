@@ -65,7 +65,7 @@ class Robust(Inference):
 
     def covariance(self, scores: Scores) -> Covariance:
         factor, df = small_sample(scores, self.debiased)
-        matrix = factor * scores.influence.T @ scores.influence
+        matrix = factor * scores.influence.T @ scores.influence + scores.hidden
         return Covariance(matrix, "robust to heteroskedasticity", df)
 
 
@@ -113,7 +113,7 @@ class Clustered(Inference):
             )
         factor, df = small_sample(scores, self.debiased, nested_effects(scores, *clusters.values()))
         name = " and ".join(f"{name} ({count:,} clusters)" for name, count in counts.items())
-        return Covariance(factor * matrix, f"clustered by {name}", df, notes=notes)
+        return Covariance(factor * matrix + scores.hidden, f"clustered by {name}", df, notes=notes)
 
 
 def _cluster_covariance(
@@ -177,7 +177,7 @@ class DriscollKraay(_KernelInference):
         weights, detail = self._weights(scores)
         factor, df = small_sample(scores, self.debiased)
         matrix = kernel_covariance(scores.by_period(), weights, scores.rows.periods)
-        return Covariance(factor * matrix, f"Driscoll-Kraay ({detail})", df)
+        return Covariance(factor * matrix + scores.hidden, f"Driscoll-Kraay ({detail})", df)
 
 
 class NeweyWest(_KernelInference):
@@ -195,7 +195,7 @@ class NeweyWest(_KernelInference):
             position = position + stride * scores.rows.entity.astype(np.int64)
             detail += ", within entities"
         matrix = kernel_covariance(scores.influence, weights, position)
-        return Covariance(factor * matrix, f"Newey-West ({detail})", df)
+        return Covariance(factor * matrix + scores.hidden, f"Newey-West ({detail})", df)
 
 
 class EqualWeightedCosine(Inference):
@@ -221,7 +221,7 @@ class EqualWeightedCosine(Inference):
             terms = check_count("terms", self.terms, 1)
         if terms >= n_periods:
             raise SpecificationError(f"{terms} cosine terms need more than {n_periods} periods.")
-        matrix = cosine_covariance(scores.by_period(), terms)
+        matrix = cosine_covariance(scores.by_period(), terms) + scores.hidden
         name = f"equal-weighted cosine ({terms} term{'s' * (terms != 1)})"
         return Covariance(matrix, name, terms, hotelling=True)
 

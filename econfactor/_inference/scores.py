@@ -25,7 +25,8 @@ class Scores:
     small-sample factor n / df_resid and the t distribution; None means neither. Where the
     lines are sums of rows, `small_sample` may give the factor instead. `effects` counts the
     additive effects, by "entity" and "time", that `df_resid` has been charged for.
-    `extras` carries arrays for inference objects that need more than the scores.
+    `extras` carries arrays for inference objects that need more than the scores. One named
+    "hidden covariance" is added to every sandwich: see `hidden`.
     """
 
     values: Array
@@ -95,6 +96,11 @@ class Scores:
         if self.jacobian is None:
             return self.values
         return self.values @ scaled_solve(self.jacobian, np.eye(len(self.jacobian))).T
+
+    @property
+    def hidden(self) -> Array | float:
+        """Covariance that the lines cannot show, because the estimates fit one of them exactly."""
+        return self.extras.get("hidden covariance", 0.0)
 
     def varies_over(self, dimension: str) -> bool:
         """Whether the lines can be told apart by "entity", or by "time"."""
