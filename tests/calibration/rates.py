@@ -1,5 +1,7 @@
 """Reporting coverage and size."""
 
+AIM = (0.92, 0.98)
+
 
 def report(name, rate, draws, between):
     """Print one line of the calibration table, then hold the rate to its range."""

@@ -9,12 +9,11 @@ from scipy.signal import lfilter
 
 import econfactor as ef
 from econfactor_cce import CCE, CCEFactor, MeanGroup, RandomCoefficients, simulate
-from tests.calibration.rates import report
+from tests.calibration.rates import AIM, report
 
 DRAWS = 2000
 STATIC, DYNAMIC = "y ~ d + x1 + x2", "diff(y) ~ lag(y) + d + x1 + x2"
 JACKKNIFE = {"correction": "jackknife"}
-AIM = (0.92, 0.98)
 
 
 def study(models, design, more=lambda results: {}):

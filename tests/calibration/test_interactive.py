@@ -8,11 +8,10 @@ import pandas as pd
 import pytest
 
 from econfactor_interactive import InteractiveEffects, PanelCointegration, simulate
-from tests.calibration.rates import report
+from tests.calibration.rates import AIM, report
 
 DRAWS = 2000
 FEWER = 500  # for the corrections that have no claim to cover
-AIM = (0.92, 0.98)
 ENDOGENOUS = partial(simulate.credit_spreads, endogeneity=0.4, serial_correlation=0.4)
 PAPER = PanelCointegration("spread ~ bid_ask", groups="rating")
 

@@ -16,11 +16,10 @@ from econfactor_lfa import (
     PrincipalComponents,
 )
 from econfactor_lfa.simulate import monetary_union, one_factor
-from tests.calibration.rates import report
+from tests.calibration.rates import AIM, report
 from tests.lfa.oracles import CORE, MARKET
 
 DRAWS = 2000
-AIM = (0.92, 0.98)
 RATE = CommonRiskFreeRate(**MARKET, benchmark="DE", core=CORE)
 UNION = partial(monetary_union, n_entities=5)
 
