@@ -19,7 +19,7 @@ from econfactor._errors import (
     suggestion,
 )
 from econfactor._inference.base import Covariance, Inference, critical_value
-from econfactor._inference.labels import group_codes, values_on
+from econfactor._inference.labels import values_on
 from econfactor._inference.sandwiches import (
     Classical,
     Clustered,
@@ -32,6 +32,7 @@ from econfactor._inference.scores import Scores
 from econfactor._model.base import Model, PanelLike
 from econfactor._model.panel_model import PanelModel
 from econfactor._numerics.arrays import Array, group_means, group_sums
+from econfactor._numerics.autoregression import ar1_series
 from econfactor._numerics.components import Components, factor_signs, principal_components
 from econfactor._numerics.criteria import (
     EIGENVALUE_CRITERIA,
@@ -54,7 +55,7 @@ from econfactor._numerics.long_run import (
     kernel_covariance,
     kernel_weights,
 )
-from econfactor._numerics.units import RATE_UNITS
+from econfactor._numerics.units import RATE_UNITS, likely_units
 from econfactor._results.estimate import Estimate
 from econfactor._results.forecast import Forecast
 from econfactor._results.hypothesis import Test
@@ -66,6 +67,7 @@ from econfactor._statespace.parameters import Parameter
 from econfactor._statespace.result import StateSpaceResult
 from econfactor._statespace.sample import Sample
 from econfactor._statespace.system import Autoregression, Diffusion, System
+from econfactor.diagnostics._dynamics import lagged_outcomes
 from econfactor.diagnostics._entities import EntityFits, entity_regressions
 from econfactor.diagnostics._homogeneity import homogeneity_tests
 
@@ -118,6 +120,7 @@ __all__ = [
     "System",
     "Table",
     "Test",
+    "ar1_series",
     "as_dates",
     "as_panel",
     "check_choice",
@@ -130,7 +133,6 @@ __all__ = [
     "entity_regressions",
     "factor_criteria",
     "factor_signs",
-    "group_codes",
     "group_means",
     "group_sums",
     "grouped_least_squares",
@@ -140,6 +142,8 @@ __all__ = [
     "kernel_covariance",
     "kernel_weights",
     "label_text",
+    "lagged_outcomes",
+    "likely_units",
     "listing",
     "orthonormal_basis",
     "principal_components",

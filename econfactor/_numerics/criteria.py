@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from econfactor._errors import SpecificationError, check_choice, check_count
 from econfactor._numerics.arrays import Array
@@ -97,6 +98,28 @@ class FactorCriteria:
     eigenvalues: Array  # of X'X/(NT); with missing cells, the first few falls in the mean square
     values: dict[str, Array]  # ED is a rule without a value
     choices: dict[str, int]
+
+    @property
+    def max_factors(self) -> int:
+        """The most factors that were compared."""
+        return len(self.mean_squares) - 1
+
+    def to_frame(self) -> pd.DataFrame:
+        """The mean square and each criterion's value, by number of factors."""
+        table = np.column_stack([self.mean_squares, *self.values.values()])
+        counts = pd.RangeIndex(len(table), name="factors")
+        return pd.DataFrame(table, counts, ["mean square", *self.values])
+
+    def choice(self, criterion: str) -> int:
+        """The number of factors that a criterion chooses; raises if it could not be computed."""
+        known = INFORMATION_CRITERIA + EIGENVALUE_CRITERIA
+        check_choice("n_factors, unless it is a number,", criterion, known)
+        if criterion not in self.choices:
+            raise SpecificationError(
+                f"The panel is too small, or has gaps, for {criterion} with max_factors="
+                f"{self.max_factors}. Lower max_factors, or use another criterion."
+            )
+        return self.choices[criterion]
 
 
 def factor_criteria(

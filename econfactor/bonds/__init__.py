@@ -11,7 +11,7 @@ from econfactor.bonds._constant_maturity import constant_maturity_yields
 from econfactor.bonds._curves import ZeroCurves
 from econfactor.bonds._fixed_coupon import FixedCouponBonds
 from econfactor.bonds._merton import distance_to_default
-from econfactor.bonds._sample import Sample
+from econfactor.bonds._sample import PreparedSample
 from econfactor.bonds._sources import MergedSample, merge_sources, month_end_prices
 from econfactor.bonds._spline import SplineCurve, spline_curve
 from econfactor.bonds._svensson import svensson_yields
@@ -19,7 +19,7 @@ from econfactor.bonds._svensson import svensson_yields
 __all__ = [
     "FixedCouponBonds",
     "MergedSample",
-    "Sample",
+    "PreparedSample",
     "SplineCurve",
     "ZeroCurves",
     "clean_prices",

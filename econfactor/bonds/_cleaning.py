@@ -5,17 +5,18 @@ import pandas as pd
 
 from econfactor._errors import DataError, check_count, listing
 from econfactor._numerics.arrays import Array
-from econfactor.bonds._columns import (
-    as_dates,
-    as_numbers,
-    check_number,
-    positive,
-    require_columns,
-    warn_face_value,
-)
+from econfactor.bonds._checks import check_number, require_columns, warn_face_value
+from econfactor.bonds._columns import as_days, as_numbers, positive
 from econfactor.bonds._curves import ZeroCurves
 from econfactor.bonds._fixed_coupon import FixedCouponBonds
-from econfactor.bonds._sample import Ledger, Sample, in_order, month_ends, monthly_table, months_of
+from econfactor.bonds._sample import (
+    Ledger,
+    PreparedSample,
+    in_order,
+    month_ends,
+    monthly_table,
+    months_of,
+)
 from econfactor.bonds._schedule import FACE
 
 
@@ -29,7 +30,7 @@ def clean_prices(
     bond: str = "bond",
     date: str = "date",
     price: str = "price",
-) -> Sample:
+) -> PreparedSample:
     """Remove monthly prices that are probably wrong, and add those at default and maturity.
 
     Args:
@@ -91,7 +92,7 @@ def clean_prices(
         final = final[final[price].notna() & final[date].between(first_month, last_month)]
         present = pd.MultiIndex.from_frame(ledger.frame[[bond, date]])
         ledger.add(reason, final[~pd.MultiIndex.from_frame(final[[bond, date]]).isin(present)])
-    return Sample(in_order(ledger.frame, bond, date), *ledger.account())
+    return PreparedSample(in_order(ledger.frame, bond, date), *ledger.account())
 
 
 def monthly_returns(
@@ -104,7 +105,7 @@ def monthly_returns(
     bond: str = "bond",
     date: str = "date",
     price: str = "price",
-) -> Sample:
+) -> PreparedSample:
     """Returns over each month, with the month-end spread, after the filters on returns.
 
     Every price keeps its row. The frame gains `ret`, `treasury_ret` and `excess_ret`, which are
@@ -149,7 +150,7 @@ def monthly_returns(
     for reason, wrong in filters.items():
         ledger.remove(reason, wrong[ledger.frame.index])
     rows.loc[~rows.index.isin(ledger.frame.index), ["ret", "treasury_ret", "excess_ret"]] = np.nan
-    return Sample(rows, *ledger.account())
+    return PreparedSample(rows, *ledger.account())
 
 
 def _returns(
@@ -196,7 +197,7 @@ def _read_terms(terms: pd.DataFrame, bond: str) -> pd.DataFrame:
         raise DataError(f"terms has several rows for {listing(repeated, 3)}.")
     FixedCouponBonds.from_frame(terms)  # so that an error names the bond
     given = terms.reindex(columns=["issue", "maturity", "default", "recovery", "called"])
-    dates = {name: as_dates(name, given[name]) for name in ("issue", "maturity", "default")}
+    dates = {name: as_days(name, given[name]) for name in ("issue", "maturity", "default")}
     # A firm's default does not touch a bond that it has repaid, or issues afterwards.
     default = dates["default"]
     default[(default > dates["maturity"]) | (default < dates["issue"])] = "NaT"

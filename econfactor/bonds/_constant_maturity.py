@@ -8,14 +8,9 @@ import pandas as pd
 
 from econfactor._errors import SpecificationError, listing
 from econfactor._numerics.arrays import Array
-from econfactor.bonds._columns import (
-    as_dates,
-    as_numbers,
-    check_number,
-    require_columns,
-    years_between,
-)
-from econfactor.bonds._sample import Ledger, Sample, in_order, refuse_unlabelled
+from econfactor.bonds._checks import check_number, require_columns
+from econfactor.bonds._columns import as_days, as_numbers, years_between
+from econfactor.bonds._sample import Ledger, PreparedSample, in_order, refuse_unlabelled
 
 _KEYS = ["issuer", "date"]
 
@@ -31,7 +26,7 @@ def constant_maturity_yields(
     min_remaining: float = 1.0,
     min_size: float | Mapping[Any, float] | None = None,
     max_new_bid_ask: float | None = None,
-) -> Sample:
+) -> PreparedSample:
     """Each issuer's yield at a fixed maturity, on the line through two of its bonds.
 
     The first bond is on the run: of those issued for about `years` years, the one whose remaining
@@ -61,7 +56,7 @@ def constant_maturity_yields(
     check_number("min_remaining", min_remaining, 0)
     require_columns("quotes", quotes, *_KEYS, "issue", "maturity", value)
     refuse_unlabelled("quotes", quotes, *_KEYS)
-    dates = {name: as_dates(name, quotes[name]) for name in ("date", "issue", "maturity")}
+    dates = {name: as_days(name, quotes[name]) for name in ("date", "issue", "maturity")}
     ledger = Ledger(quotes.assign(**dates, **{value: as_numbers(value, quotes[value])}))
 
     rows = ledger.frame
@@ -82,7 +77,9 @@ def constant_maturity_yields(
     result = _interpolate(candidates.loc[ledger.frame.index], years)
     solved = pd.MultiIndex.from_frame(result[_KEYS])
     ledger.remove("no second bond", ~pd.MultiIndex.from_frame(ledger.frame[_KEYS]).isin(solved))
-    return Sample(in_order(result.rename(columns={"quote": value}), *_KEYS), *ledger.account())
+    return PreparedSample(
+        in_order(result.rename(columns={"quote": value}), *_KEYS), *ledger.account()
+    )
 
 
 def _liquidity_filters(

@@ -9,8 +9,8 @@ import pandas as pd
 from econfactor._errors import DataError, SpecificationError, check_choice, check_count, listing
 from econfactor._numerics.arrays import Array
 from econfactor._numerics.maturities import parse_maturities
-from econfactor._numerics.units import RATE_UNITS
-from econfactor.bonds._columns import Column, Layout, as_dates, as_maturities, as_numbers
+from econfactor._numerics.units import RATE_UNITS, likely_units
+from econfactor.bonds._columns import Column, Layout, as_days, as_maturities, as_numbers
 from econfactor.bonds._schedule import FREQUENCIES
 
 
@@ -25,7 +25,7 @@ class ZeroCurves:
             maturity, labelled "10 Yr", "3M" or by a number. Gaps are interpolated; an empty row
             is a holiday.
         units: "percent", "decimal" or "bp".
-        maturity_units: Those of the labels that are bare numbers, such as "years" or "months".
+        maturity_units: "years" or "months"; needed if the labels are bare numbers.
         max_age: For how many days a curve stands in for later dates that have none.
         check_units: Whether to refuse yields or maturities that look implausible in their units.
     """
@@ -35,7 +35,7 @@ class ZeroCurves:
         yields: pd.DataFrame,
         *,
         units: str,
-        maturity_units: str = "years",
+        maturity_units: str | None = None,
         max_age: int = 7,
         check_units: bool = True,
     ) -> None:
@@ -55,7 +55,7 @@ class ZeroCurves:
         yields: pd.DataFrame,
         *,
         units: str,
-        maturity_units: str = "years",
+        maturity_units: str | None = None,
         frequency: int = 2,
         max_age: int = 7,
         check_units: bool = True,
@@ -84,7 +84,9 @@ class ZeroCurves:
                 f"{maturities[column]:g} years. Check that date's yields."
             )
         zeros = pd.DataFrame(-np.log(discounts) / maturities, dates, maturities)
-        return cls(zeros, units="decimal", max_age=max_age, check_units=False)
+        return cls(
+            zeros, units="decimal", maturity_units="years", max_age=max_age, check_units=False
+        )
 
     def yields(self, maturities: Column) -> pd.DataFrame:
         """Continuously compounded zero yields, by date and maturity in years."""
@@ -107,7 +109,7 @@ class ZeroCurves:
     def discount(self, date: Column, years: Column) -> Column:
         """The value on each date of 1 paid so many years later."""
         layout = Layout().including(date=date, years=years)
-        dates, times = layout.flat(as_dates("date", date)), layout.flat(as_numbers("years", years))
+        dates, times = layout.flat(as_days("date", date)), layout.flat(as_numbers("years", years))
         if (times < 0).any():
             raise SpecificationError("years must not be negative.")
         known = ~np.isnat(dates) & np.isfinite(times)
@@ -197,7 +199,7 @@ def _gap_patterns(values: Array) -> Iterator[tuple[Array, Array]]:
 
 
 def _read(
-    yields: pd.DataFrame, units: str, maturity_units: str, check_units: bool
+    yields: pd.DataFrame, units: str, maturity_units: str | None, check_units: bool
 ) -> tuple[Array, Array, Array]:
     """Sorted dates, sorted maturities and decimal rates, without the empty rows."""
     check_choice("units", units, RATE_UNITS)
@@ -206,7 +208,7 @@ def _read(
             "yields must be a DataFrame of dates by maturities. For a Panel of one curve, pass "
             "panel['rate'].to_pandas().T with units='decimal'."
         )
-    dates = as_dates("the index of yields", yields.index)
+    dates = as_days("the index of yields", yields.index)
     years = parse_maturities(
         list(yields.columns), maturity_units, check=check_units, where="the curves"
     )
@@ -216,16 +218,22 @@ def _read(
     if np.isinf(rates).any() or np.isnan(rates).all():
         raise DataError("yields must hold at least one number, and none that is infinite.")
     if check_units:
-        _check_units(rates, units)
+        _check_units(rates, years, units)
     rows, columns = np.argsort(dates), np.argsort(years)
     rows = rows[~np.isnan(rates[rows]).all(axis=1)]
     return dates[rows], years[columns], rates[np.ix_(rows, columns)]
 
 
-def _check_units(rates: Array, units: str) -> None:
-    largest = np.nanmax(np.abs(rates))
-    if largest > 1 or (units != "decimal" and 0 < largest < 0.002):
+def _check_units(rates: Array, years: Array, units: str) -> None:
+    size = np.nanmax(np.abs(rates))
+    likely = likely_units(rates, units, may_be_nil=years.max() <= 1 or size == 0)
+    largest = f"the largest is {100 * size:.3g}% a year"
+    if likely != units:
         raise DataError(
-            f"Read as {units}, the largest yield is {100 * largest:.3g}% a year. Check the units "
-            "and any code for missing values, or pass check_units=False."
+            f"The yields are declared as {units} but look like {likely}: as read, {largest}. Pass "
+            f"units='{likely}', or check_units=False if they are right."
+        )
+    if size > 1:
+        raise DataError(
+            f"Among the yields, {largest}. Mark a missing one with NaN, or pass check_units=False."
         )

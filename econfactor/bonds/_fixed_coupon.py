@@ -8,17 +8,14 @@ import pandas as pd
 
 from econfactor._errors import DataError, SpecificationError, listing
 from econfactor._numerics.arrays import Array
+from econfactor.bonds._checks import count_unsolved, require_columns, warn_face_value, warn_percent
 from econfactor.bonds._columns import (
     DAYS_A_YEAR,
     Column,
     Layout,
-    as_dates,
+    as_days,
     as_numbers,
-    count_unsolved,
     positive,
-    require_columns,
-    warn_face_value,
-    warn_percent,
     years_between,
 )
 from econfactor.bonds._curves import ZeroCurves
@@ -75,7 +72,7 @@ class FixedCouponBonds:
             end_of_month=end_of_month,
         )
         rate = layout.flat(as_numbers("coupon", coupon))
-        last, issued, first = (layout.flat(as_dates(*item)) for item in dates.items())
+        last, issued, first = (layout.flat(as_days(*item)) for item in dates.items())
         self._refuse((rate < 0) | (rate >= 1), "coupon must be a decimal from 0 to 1 (5% is 0.05)")
         self._refuse(issued >= last, "issue must come before maturity")
         stated = ~np.isnat(first) & ~np.isnat(last)
@@ -260,7 +257,7 @@ class _Rows:
         self._bonds = bonds
         self.layout = bonds._layout.including(date=date, **others)
         self._bond = self.layout.flat(np.arange(len(bonds._maturity)).reshape(bonds._layout.shape))
-        self.date = self.layout.flat(as_dates("date", date))
+        self.date = self.layout.flat(as_days("date", date))
         self.maturity = bonds._maturity[self._bond]
         self.alive = (self.date <= self.maturity) & ~(self.date < bonds._issue[self._bond])
 
@@ -355,7 +352,7 @@ class _Period:
         prices = {"start_price": start_price, "end_price": end_price}
         self.layout = bonds._layout.including(start=start, end=end, **prices, default=default)
         self._start, self._end = (
-            _Rows(bonds, np.broadcast_to(as_dates(name, date), self.layout.shape))
+            _Rows(bonds, np.broadcast_to(as_days(name, date), self.layout.shape))
             for name, date in (("start", start), ("end", end))
         )
         if (backwards := self._end.date < self._start.date).any():
@@ -363,7 +360,7 @@ class _Period:
             raise DataError(f"end must not come before start; see row {labels}.")
         self._prices = [self._start.numbers(*item) for item in prices.items()]
         warn_face_value("start_price", self._prices[0], stacklevel=4)
-        self._default = self.layout.flat(as_dates("default", default))
+        self._default = self.layout.flat(as_days("default", default))
 
     def bond_return(self) -> Array:
         return self._return(self._prices, self._default)

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from econfactor._numerics.arrays import Array
-from econfactor.bonds._columns import Column, count_unsolved, flat_numbers, positive, warn_percent
+from econfactor.bonds._checks import count_unsolved, warn_percent
+from econfactor.bonds._columns import Column, flat_numbers, positive
 
 _BLOCK_SIZE = 2**15  # the root finder holds dozens of arrays
 

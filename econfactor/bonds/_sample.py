@@ -7,11 +7,12 @@ import pandas as pd
 
 from econfactor._errors import DataError, label_text
 from econfactor._numerics.arrays import Array
-from econfactor.bonds._columns import as_dates, as_numbers, require_columns
+from econfactor.bonds._checks import require_columns
+from econfactor.bonds._columns import as_days, as_numbers
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Sample:
+class PreparedSample:
     """The rows that a preparation step leaves, and an account of the others.
 
     Attributes:
@@ -49,7 +50,7 @@ class Ledger:
         self._steps[reason] = (0, len(rows), len(self.frame))
 
     def account(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The `steps` and `removed` of a Sample."""
+        """The `steps` and `removed` of a PreparedSample."""
         steps = pd.DataFrame.from_dict(self._steps, "index", columns=["removed", "added", "left"])
         return steps, pd.concat(self._removed, ignore_index=True)
 
@@ -78,7 +79,7 @@ def monthly_table(what: str, frame: pd.DataFrame, bond: str, date: str, value: s
     require_columns(what, frame, bond, date, value)
     refuse_unlabelled(what, frame, bond, date)
     table = frame.assign(
-        **{date: month_ends(as_dates(date, frame[date])), value: as_numbers(value, frame[value])}
+        **{date: month_ends(as_days(date, frame[date])), value: as_numbers(value, frame[value])}
     )
     if (repeated := table.duplicated([bond, date])).any():
         name, month = table.loc[repeated.to_numpy(), [bond, date]].iloc[0]

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from econfactor._errors import DataError, check_count
-from econfactor.bonds._columns import as_numbers, as_timestamps, require_columns
+from econfactor.bonds._checks import require_columns
+from econfactor.bonds._columns import as_numbers, as_timestamps
 from econfactor.bonds._sample import (
     Ledger,
-    Sample,
+    PreparedSample,
     in_order,
     month_ends,
     monthly_table,
@@ -19,8 +20,8 @@ from econfactor.bonds._sample import (
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class MergedSample(Sample):
-    """A Sample drawn from several sources.
+class MergedSample(PreparedSample):
+    """A PreparedSample drawn from several sources.
 
     Attributes:
         comparison: Nozawa's Table 10: the mean, percentiles and number of the absolute
@@ -38,7 +39,7 @@ def month_end_prices(
     bond: str = "bond",
     date: str = "date",
     price: str = "price",
-) -> Sample:
+) -> PreparedSample:
     """Each bond's last trade in the last days of each month, as its month-end price.
 
     Trades that share the last timestamp are averaged, so the order of the rows does not matter.
@@ -71,7 +72,7 @@ def month_end_prices(
     means = ledger.frame.groupby([bond, date], observed=True)[price].transform("mean")
     ledger.remove("averaged with a simultaneous trade", ledger.frame.duplicated([bond, date]))
     frame = ledger.frame.assign(**{price: means[ledger.frame.index]})
-    return Sample(frame.reset_index(drop=True), *ledger.account())
+    return PreparedSample(frame.reset_index(drop=True), *ledger.account())
 
 
 def merge_sources(

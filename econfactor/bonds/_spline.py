@@ -8,15 +8,9 @@ import numpy as np
 import pandas as pd
 
 from econfactor._errors import ConvergenceWarning, DataError, check_count, listing
-from econfactor._numerics.arrays import Array, group_sums
-from econfactor.bonds._columns import (
-    Column,
-    as_maturities,
-    as_numbers,
-    check_number,
-    positive,
-    require_columns,
-)
+from econfactor._numerics.arrays import Array
+from econfactor.bonds._checks import check_number, require_columns
+from econfactor.bonds._columns import Column, as_maturities, as_numbers, positive
 from econfactor.bonds._discounting import internal_rate, value_and_duration
 
 _SMOOTHING_GRID = np.logspace(4, -5, 37)
@@ -128,24 +122,27 @@ class _Problem:
     """Penalised nonlinear least squares for the B-spline coefficients of the forward curve."""
 
     def __init__(self, bonds: _Bonds, knots: Array) -> None:
+        from scipy.sparse import csr_array
+
         self._bonds = bonds
+        self._amounts = csr_array((bonds.amounts, (bonds.owner, np.arange(len(bonds.owner)))))
         self._basis = _basis(knots, bonds.years)
         self._roughness = _roughness(knots)
         self._scale = bonds.sensitivities * np.sqrt(len(bonds.prices))
 
-    def _present_values(self, coefficients: Array) -> Array:
-        return self._bonds.amounts * np.exp(-self._basis @ coefficients)
+    def _discounts(self, coefficients: Array) -> Array:
+        return np.exp(self._basis @ -coefficients)
 
     def prices(self, coefficients: Array) -> Array:
-        return group_sums(self._present_values(coefficients), self._bonds.owner)
+        return self._amounts @ self._discounts(coefficients)
 
     def _residuals(self, coefficients: Array, smoothing: float) -> Array:
         errors = (self.prices(coefficients) - self._bonds.prices) / self._scale
         return np.append(errors, np.sqrt(smoothing) * self._roughness @ coefficients)
 
     def _jacobian(self, coefficients: Array, smoothing: float) -> Array:
-        by_payment = self._present_values(coefficients)[:, None] * self._basis
-        by_bond = -group_sums(by_payment, self._bonds.owner) / self._scale[:, None]
+        by_payment = self._discounts(coefficients)[:, None] * self._basis
+        by_bond = -(self._amounts @ by_payment) / self._scale[:, None]
         return np.vstack([by_bond, np.sqrt(smoothing) * self._roughness])
 
     def solve(self, smoothing: float, start: Array | None = None) -> _Fit:
@@ -153,7 +150,7 @@ class _Problem:
 
         n_bonds, size = len(self._scale), self._basis.shape[1]
         start = np.full(size, np.median(self._bonds.rates)) if start is None else start
-        if np.linalg.matrix_rank(self._jacobian(start, smoothing)) < size and not smoothing:
+        if not smoothing and np.linalg.matrix_rank(self._jacobian(start, smoothing)) < size:
             raise DataError(
                 f"These {n_bonds} bonds cannot determine a spline of {size} parameters. Use fewer "
                 "knots, or some smoothing."

@@ -1,6 +1,6 @@
 """Pesaran's (2007) test for unit roots in a panel with a common factor."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 
 import numpy as np
@@ -16,12 +16,14 @@ from econfactor._numerics.least_squares import GroupFits, grouped_least_squares
 from econfactor._results.hypothesis import Test
 from econfactor._results.result import Result
 from econfactor.diagnostics._entities import entity_regressions
+from econfactor.diagnostics._panic_statistics import N_TERMS, last_tstat
 from econfactor.diagnostics._series import is_constant, series_table
 
-# By `trend`: the number of deterministic terms, and Pesaran's bounds for the truncated test.
-_CASES = {"n": (0, (-6.12, 4.16)), "c": (1, (-6.19, 2.61)), "ct": (2, (-6.42, 1.70))}
+# Pesaran's bounds for the truncated test, by `trend`.
+_BOUNDS = {"n": (-6.12, 4.16), "c": (-6.19, 2.61), "ct": (-6.42, 1.70)}
 # Beyond this size the law of the statistic hardly moves, so a larger panel is not simulated.
 _MOST_ENTITIES, _MOST_PERIODS = 200, 100
+_BATCH_CELLS = 2**15
 
 
 def cips(
@@ -30,7 +32,7 @@ def cips(
     trend: str = "c",
     *,
     truncated: bool = False,
-    draws: int = 2000,
+    replications: int = 2000,
     seed: int = 0,
 ) -> Test:
     """The mean of the entities' Dickey-Fuller t statistics, each given the period means.
@@ -40,11 +42,11 @@ def cips(
         lags: Lagged differences in each regression.
         trend: "n" for no deterministic term, "c" for a constant, "ct" for a trend as well.
         truncated: Bound each entity's statistic, which steadies the test in very short panels.
-        draws: Panels of random walks, shaped like this one, that give the p-value.
+        replications: How many panels of random walks, shaped like this one, give the p-value.
         seed: Of those draws.
     """
-    check_choice("trend", trend, _CASES)
-    lags, draws = check_count("lags", lags), check_count("draws", draws, 99)
+    check_choice("trend", trend, N_TERMS)
+    lags, replications = check_count("lags", lags), check_count("replications", replications, 99)
     found = entity_regressions(_design(data, lags), None, partial(_design_controls, trend))
     rows = found.design.rows
     if len(rows.entities) < 3:
@@ -54,10 +56,12 @@ def cips(
             f"The Dickey-Fuller regression fits {listing(rows.entities[found.exact])} without "
             "error, as it would a straight line. Leave such series out."
         )
-    bounds = _CASES[trend][1] if truncated else (-np.inf, np.inf)
+    bounds = _BOUNDS[trend] if truncated else (-np.inf, np.inf)
     tstats = _tstats(found.fits)
     statistic = float(np.clip(tstats, *bounds).mean())
-    null = _null_draws(*_pattern(rows, lags), lags, trend, bounds, draws, check_count("seed", seed))
+    null = _null_draws(
+        *_pattern(rows, lags), lags, trend, bounds, replications, check_count("seed", seed)
+    )
     details = {
         "lags": lags,
         "trend": trend,
@@ -68,10 +72,10 @@ def cips(
     }
     return Test(
         statistic,
-        float((1 + np.sum(null <= statistic)) / (1 + draws)),
+        float((1 + np.sum(null <= statistic)) / (1 + replications)),
         name="CIPS",
         null="every series has a unit root",
-        distribution=f"simulated ({draws:,} draws)",
+        distribution=f"simulated ({replications:,} draws)",
         details=details,
         notes=[f"Left out {d.describe()}." for d in found.design.dropped if d.kind == "entity"],
     )
@@ -118,7 +122,7 @@ def _controls(
     entity: Array, time: Array, periods: Array, trend: str
 ) -> Callable[[Array, Array], Array]:
     """A function of y and x, whose last column is the level: their period means and any trend."""
-    powers = np.vander(periods - periods[0], _CASES[trend][0])
+    powers = np.vander(periods - periods[0], N_TERMS[trend])
     of_changes, of_level = (_period_effects(entity, time, p) for p in (powers[:, 1:], powers))
     return lambda y, x: np.column_stack(
         [of_changes(np.column_stack([y, x[:, :-1]])), of_level(x[:, -1:]), powers]
@@ -156,23 +160,46 @@ def _null_draws(
     lags: int,
     trend: str,
     bounds: tuple[float, float],
-    draws: int,
+    replications: int,
     seed: int,
 ) -> Array:
     """The statistic on random walks, regressed in the cells that the data have."""
     rng, seen = np.random.default_rng(seed), np.frombuffer(cells, bool).reshape(shape)
+    simulate = _balanced_tstats if seen.all() else _ragged_tstats
+    batches = simulate(rng, seen, lags, trend, replications)
+    return np.hstack([np.nanmean(np.clip(tstats, *bounds), axis=-1) for tstats in batches])
+
+
+def _balanced_tstats(
+    rng: np.random.Generator, seen: Array, lags: int, trend: str, replications: int
+) -> Iterator[Array]:
+    """The entities' statistics (panels, N), for as many panels at once as stay in the cache."""
+    (n, length), k, batch = seen.shape, lags + 2, max(_BATCH_CELLS // seen.size, 1)
+    powers = np.vander(np.linspace(-1, 1, length), N_TERMS[trend]).T
+    for first in range(0, replications, batch):
+        count = min(batch, replications - first)
+        steps = rng.standard_normal((count, n, length + lags + 1))
+        lagged = [steps[..., lags + 1 - j : -j] for j in range(1, lags + 1)]
+        level, change = steps.cumsum(axis=2)[..., lags:-1], steps[..., lags + 1 :]
+        columns = np.stack([*lagged, level, change], axis=2)
+        controls = np.hstack([columns.mean(axis=1), np.tile(powers, (count, 1, 1))])
+        fitted = columns.reshape(count, n * k, length) @ np.linalg.qr(controls.mT)[0]
+        columns, fitted = columns.reshape(count * n, k, -1), fitted.reshape(count * n, k, -1)
+        df_resid = length - (lags + 1) - controls.shape[1]
+        yield last_tstat(columns @ columns.mT - fitted @ fitted.mT, df_resid).reshape(count, n)
+
+
+def _ragged_tstats(
+    rng: np.random.Generator, seen: Array, lags: int, trend: str, replications: int
+) -> Iterator[Array]:
+    """The entities' statistics (N,), panel by panel."""
     entity, place = np.nonzero(seen)
     periods, time = np.unique(place, return_inverse=True)
-    counts, width = seen.sum(axis=1), shape[1] + lags + 1
-    now = entity * width + place + lags + 1
-    statistics, controls = np.empty(draws), _controls(entity, time, periods, trend)
-    for draw in range(draws):
-        steps = rng.standard_normal((shape[0], width))
+    counts, width = seen.sum(axis=1), seen.shape[1] + lags + 1
+    now, controls = entity * width + place + lags + 1, _controls(entity, time, periods, trend)
+    for _ in range(replications):
         # With gaps the law lies further left if there is a factor, almost whatever its size.
-        if not seen.all():
-            steps += rng.standard_normal(width)
+        steps = rng.standard_normal((len(seen), width)) + rng.standard_normal(width)
         lagged = [steps.take(now - j) for j in range(1, lags + 1)]
         y, x = steps.take(now), np.array([*lagged, steps.cumsum(axis=1).take(now - 1)]).T
-        tstats = _tstats(grouped_least_squares(y, x, counts, common=controls(y, x), time=time))
-        statistics[draw] = np.nanmean(np.clip(tstats, *bounds))
-    return statistics
+        yield _tstats(grouped_least_squares(y, x, counts, common=controls(y, x), time=time))

@@ -1,9 +1,9 @@
 """Tests of dependence across entities."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from scipy import special
 
@@ -12,7 +12,7 @@ from econfactor._numerics.arrays import Array
 from econfactor._results.hypothesis import Test
 from econfactor._results.result import Result
 from econfactor.diagnostics._correlations import PairSums, pair_sums
-from econfactor.diagnostics._series import is_constant, series_table
+from econfactor.diagnostics._series import is_constant, series_values
 
 _NOT_CENTRED = (
     "Period means or estimated factors were removed from these series, so plain CD is not centred "
@@ -33,26 +33,26 @@ def cross_dependence(
         seed: Of the random signs.
     """
     min_overlap, seed = check_count("min_overlap", min_overlap, 3), check_count("seed", seed)
-    table = series_table(data)
-    values, entities = table.values, table.get_index("entity")
+    values, entities = series_values(data)
     counts = np.count_nonzero(~np.isnan(values), axis=1)
     short = counts < min_overlap
     constant = is_constant(values, _outcome_size(data)) & ~short
     used = ~(short | constant)
     values = values[np.ix_(used, ~np.isnan(values[used]).all(axis=0))]
     sums = PairSums()
+    flat = list(entities[constant]) if constant.any() else []
     if used.sum() > 1:
-        sums = pair_sums(values, _random_signs(entities[used], seed), min_overlap)
+        sums = pair_sums(values, _random_signs(entities.to_numpy()[used], seed), min_overlap)
     if not sums.pairs:
-        flat = f" These are constant: {listing(entities[constant])}." if constant.any() else ""
-        raise DataError(f"No two entities both vary over {min_overlap} common periods.{flat}")
+        named = f" These are constant: {listing(flat)}." if len(flat) else ""
+        raise DataError(f"No two entities both vary over {min_overlap} common periods.{named}")
 
     n_common = data.estimate.details.get("n_common", 1) if isinstance(data, Result) else 1
     details = _statistics(sums, values.shape, counts[used].mean(), max(n_common, 1))
     details["skipped_pairs"] = len(entities) * (len(entities) - 1) // 2 - sums.pairs
-    details["constant_entities"] = [str(label) for label in entities[constant]]
+    details["constant_entities"] = [str(label) for label in flat]
     details["centred"] = not _is_defactored(data, values)
-    notes = _omissions(sums, details["skipped_pairs"], entities[constant], min_overlap)
+    notes = _omissions(sums, details["skipped_pairs"], flat, min_overlap)
     return Test.normal(
         details["weighted_cd" if weighted else "cd"],
         name="Weighted CD" if weighted else "Pesaran CD",
@@ -93,13 +93,13 @@ def _outcome_size(data: Result | xr.DataArray) -> Array | float:
     """Each entity's largest fitted value, beside which an exact fit's residuals are rounding."""
     if not isinstance(data, Result) or "fitted" not in data.estimate.arrays:
         return 0.0
-    return np.fmax.reduce(np.abs(series_table(data, "fitted").values), axis=1)
+    return np.fmax.reduce(np.abs(data.rows.wide(data.array("fitted"))), axis=1)
 
 
-def _random_signs(entities: pd.Index, seed: int) -> Array:
+def _random_signs(entities: Array, seed: int) -> Array:
     """Dealt in the order of the labels, so that the order of the entities changes nothing."""
     signs = np.empty(len(entities))
-    order = np.argsort(entities.to_numpy().astype(str))
+    order = np.argsort(entities.astype(str))
     signs[order] = np.random.default_rng(seed).choice([-1.0, 1.0], len(entities))
     return signs
 
@@ -110,7 +110,9 @@ def _is_defactored(data: Result | xr.DataArray, values: Array) -> bool:
     return bool(np.sum(np.nansum(values, axis=0) ** 2) <= 1e-12 * np.nansum(values**2))
 
 
-def _omissions(sums: PairSums, skipped: int, constant: pd.Index, min_overlap: int) -> list[str]:
+def _omissions(
+    sums: PairSums, skipped: int, constant: Sequence[object], min_overlap: int
+) -> list[str]:
     notes = []
     if len(constant):
         notes.append(f"A constant series has no correlation, so CD leaves out {listing(constant)}.")

@@ -1,14 +1,13 @@
 """How many factors a panel has, by every criterion at once."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from econfactor._errors import DataError, listing
-from econfactor._numerics.criteria import EIGENVALUE_CRITERIA, FactorCriteria, factor_criteria
+from econfactor._numerics.criteria import EIGENVALUE_CRITERIA, factor_criteria
 from econfactor._results.plots import Figure, Plottable
 from econfactor._results.result import Result
 from econfactor._results.tables import Summary, Table
@@ -25,20 +24,6 @@ class FactorSelection(Plottable):
     criteria: pd.DataFrame
     eigenvalues: pd.Series
     notes: tuple[str, ...] = ()
-
-    @classmethod
-    def from_criteria(cls, found: FactorCriteria, notes: tuple[str, ...] = ()) -> Self:
-        """Put labels on what `econfactor.api.factor_criteria` found."""
-        counts = pd.RangeIndex(len(found.mean_squares), name="factors")
-        components = pd.RangeIndex(1, len(found.eigenvalues) + 1, name="component")
-        names = pd.Index([*found.choices], name="criterion")
-        table = np.column_stack([found.mean_squares, *found.values.values()])
-        return cls(
-            pd.Series([*found.choices.values()], names, name="factors"),
-            pd.DataFrame(table, counts, ["mean square", *found.values]),
-            pd.Series(found.eigenvalues, components, name="eigenvalue"),
-            notes,
-        )
 
     def to_frame(self) -> pd.DataFrame:
         """A line for each criterion: its choice, then its value at each number of factors."""
@@ -87,7 +72,7 @@ def select_factors(
         raise DataError("Every series is constant, so there are no factors to count.")
     known = np.ones((values.shape[1], 1)) if demean else None
     found = factor_criteria(values, max_factors, known=known)
-    most, notes = len(found.mean_squares) - 1, []
+    most, notes = found.max_factors, []
     if at_limit := [name for name, count in found.choices.items() if count == most]:
         notes.append(f"At the limit max_factors={most}, so possibly more: {', '.join(at_limit)}.")
     if absent := [name for name in EIGENVALUE_CRITERIA if name not in found.choices]:
@@ -98,4 +83,10 @@ def select_factors(
         notes.append(f"These series are constant: {listing(table.get_index('entity')[constant])}.")
     if missing := np.isnan(values).mean():
         notes.append(f"{missing:.1%} of the cells are missing; the penalties count the others.")
-    return FactorSelection.from_criteria(found, tuple(notes))
+    components = pd.RangeIndex(1, len(found.eigenvalues) + 1, name="component")
+    return FactorSelection(
+        pd.Series(found.choices, name="factors").rename_axis("criterion"),
+        found.to_frame(),
+        pd.Series(found.eigenvalues, components, name="eigenvalue"),
+        tuple(notes),
+    )

@@ -134,9 +134,7 @@ def _count_factors(
         return int(n_factors)
     check_choice("n_factors, unless it is a number,", n_factors, _CRITERIA)
     criteria = factor_criteria(changes, max_factors)
-    if n_factors not in criteria.choices:
-        raise SpecificationError(f"The panel is too small for {n_factors}. Lower max_factors.")
-    if (d := criteria.choices[n_factors]) == len(criteria.mean_squares) - 1:
+    if (d := criteria.choice(n_factors)) == criteria.max_factors:
         notes.append(
             f"{n_factors} chose max_factors={d}. If factors remain in the idiosyncratic parts, the "
             "pooled test rejects too often: raise max_factors, or compare other criteria."

@@ -23,15 +23,21 @@ def dickey_fuller(series: Array, lags: int, trend: str = "n") -> Array:
     changes, end = np.diff(series), series.shape[1] - 1
     lagged = [changes[:, lags - j : end - j] for j in range(1, lags + 1)]
     columns = detrended(np.stack([*lagged, series[:, lags:end], changes[:, lags:]], 1), trend)
-    products = columns @ columns.mT
+    return last_tstat(columns @ columns.mT, degrees_of_freedom(series.shape[1], lags, trend))
+
+
+def last_tstat(products: Array, df_resid: int) -> Array:
+    """The t statistic of the last regressor, from the inner products (n, k + 1, k + 1) of x and y.
+
+    They are overwritten.
+    """
     floors = 1e-12 * np.diagonal(products, axis1=1, axis2=2)
     # Gaussian elimination leaves each column's sum of squares given the columns before it.
-    for j in range(lags + 1):
+    for j in range(products.shape[1] - 1):
         pivot = np.where(products[:, j, j] > floors[:, j], products[:, j, j], np.nan)
         row = products[:, j, j + 1 :]
         products[:, j + 1 :, j + 1 :] -= row[:, :, None] * (row / pivot[:, None])[:, None]
     ssr = np.where(products[:, -1, -1] > floors[:, -1], products[:, -1, -1], np.nan)
-    df_resid = degrees_of_freedom(series.shape[1], lags, trend)
     return products[:, -2, -1] / np.sqrt(pivot * ssr / df_resid)
 
 

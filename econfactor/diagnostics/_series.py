@@ -1,6 +1,7 @@
 """The entity-by-time table that a diagnostic is run on."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from econfactor._errors import DataError, SpecificationError, label_text
@@ -33,6 +34,16 @@ def series_table(data: Result | xr.DataArray, array: str = "residuals") -> xr.Da
     if np.isnan(table.values).all():
         raise DataError(f"{name} has no values.")
     return table
+
+
+def series_values(data: Result | xr.DataArray) -> tuple[Array, pd.Index]:
+    """`series_table` as a bare table and its entities. For a result, no labels are built."""
+    if isinstance(data, Result) and "residuals" in data.estimate.arrays:
+        residuals = data.array("residuals")
+        if residuals.shape == (data.nobs,) and np.isfinite(residuals).all():
+            return data.rows.wide(residuals), data.rows.entities
+    table = series_table(data)
+    return table.values, table.get_index("entity")
 
 
 def is_constant(values: Array, size: Array | float = 0.0) -> Array:

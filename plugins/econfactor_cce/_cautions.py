@@ -1,34 +1,21 @@
 """What a user should know before trusting an average of entity regressions."""
 
-import re
-
 import numpy as np
 
-from econfactor.api import Array, Design, EntityFits, Rows, group_means, label_text, listing
+from econfactor.api import (
+    Array,
+    Design,
+    EntityFits,
+    Rows,
+    group_means,
+    label_text,
+    lagged_outcomes,
+    listing,
+)
 
 _FEW_ENTITIES = 20
 _THIN_PERIOD = 5
 _COMPOSITION = 0.25  # of the variance of the outcome's period mean
-_VARIABLE = re.compile(r"`[^`]+`|\b[^\W\d]\w*\b(?!\s*\()")
-
-
-def lagged_outcomes(design: Design) -> list[str]:
-    """The regressors that are the outcome's past, by their name or else by their values."""
-    variables = set(_VARIABLE.findall(design.outcome))
-    rows = design.rows
-    entity, period = rows.entity[:1000], rows.periods[rows.time[:1000]]
-    before = np.flatnonzero((np.diff(entity) == 0) & (np.diff(period) == 1))
-    y = design.y[before]
-
-    def is_past(term: str, x: Array) -> bool:
-        if "lag(" in term and variables & set(_VARIABLE.findall(term)):
-            return True
-        # The lag of the outcome itself, or of the level whose change is the outcome.
-        gaps = (x[before + 1] - y, x[before + 1] - x[before] - y)
-        return any(gap @ gap < 1e-8 * (y @ y) for gap in gaps)
-
-    columns = zip(design.terms, design.x.T, design.is_common, strict=True)
-    return [term for term, x, is_common in columns if not is_common and is_past(term, x)]
 
 
 def dynamic_notes(design: Design, corrected: bool, swamy: bool) -> list[str]:

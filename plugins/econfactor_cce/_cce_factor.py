@@ -6,8 +6,6 @@ from typing import ClassVar
 import numpy as np
 
 from econfactor.api import (
-    EIGENVALUE_CRITERIA,
-    INFORMATION_CRITERIA,
     Array,
     Components,
     Design,
@@ -26,13 +24,12 @@ from econfactor.api import (
     listing,
     principal_components,
 )
-from econfactor.diagnostics import FactorSelection
 from econfactor_cce import _averages, simulate
 from econfactor_cce._base import HeterogeneousModel, averaged, extended
 from econfactor_cce._cautions import period_mean_notes, spike_notes
 from econfactor_cce._controls import Controls, net_of_slopes
 from econfactor_cce._inference import COMMON_INFLUENCE, CommonFactorAdjusted, common_influence
-from econfactor_cce._results import FactorResult
+from econfactor_cce._results import CCEFactorResult
 
 _SHRINKAGE = 0.01
 _AVERAGERS: dict[str, _averages.Averager] = {
@@ -54,7 +51,7 @@ class CCEFactor(HeterogeneousModel):
         inference: By default CommonFactorAdjusted(); Classical() gives the paper's errors.
     """
 
-    result_class: ClassVar[type[Result]] = FactorResult
+    result_class: ClassVar[type[Result]] = CCEFactorResult
 
     def __init__(
         self,
@@ -86,13 +83,12 @@ class CCEFactor(HeterogeneousModel):
         found, factors = self._regress_on_factors(design, components.factors)
         estimate = averaged(found, list(found.design.terms), _AVERAGERS[self.estimator], count)
 
-        selection = FactorSelection.from_criteria(criteria)
         estimate = extended(
             _with_factors(estimate, found, factors, controls),
             arrays={"eigenvalues": ("component", criteria.eigenvalues)},
-            coords={"component": selection.eigenvalues.index},
+            coords={"component": np.arange(len(criteria.eigenvalues)) + 1},
             statistics={"estimator": self.estimator},
-            details={"criteria": selection.criteria, "factor_choices": criteria.choices},
+            details={"criteria": criteria.to_frame(), "factor_choices": criteria.choices},
             notes=[
                 *self._count_notes(criteria, count),
                 *notes,
@@ -124,17 +120,10 @@ class CCEFactor(HeterogeneousModel):
 
     def _count_factors(self, table: Array, observed: Array) -> tuple[FactorCriteria, int]:
         """Steps 2 and 3: the criteria on M_D (y_i - X_i b_i), and the number that is kept."""
-        if isinstance(self.n_factors, str):
-            check_choice("n_factors", self.n_factors, INFORMATION_CRITERIA + EIGENVALUE_CRITERIA)
         criteria = factor_criteria(table, self.max_factors, known=observed)
-        most = len(criteria.mean_squares) - 1
         if isinstance(self.n_factors, str):
-            if self.n_factors not in criteria.choices:
-                raise SpecificationError(
-                    f"The panel is too small, or has gaps, for {self.n_factors} with "
-                    f"max_factors={most}. Lower max_factors, or use another criterion."
-                )
-            return criteria, criteria.choices[self.n_factors]
+            return criteria, criteria.choice(self.n_factors)
+        most = criteria.max_factors
         if (count := check_count("n_factors", self.n_factors)) <= most:
             return criteria, count
         if self.max_factors is not None:
@@ -160,7 +149,7 @@ class CCEFactor(HeterogeneousModel):
             return []
         if count == 0:
             return [f"{self.n_factors} finds no latent factor, so none is in the regression."]
-        if count == len(criteria.mean_squares) - 1:
+        if count == criteria.max_factors:
             return [
                 f"{self.n_factors} chose max_factors={count}, the most it could, which suggests "
                 'that it is unreliable here. See `factor_choices`, or try n_factors="ER".'

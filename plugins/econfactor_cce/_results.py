@@ -93,7 +93,7 @@ class HeterogeneousResult(Result):
         figure.legend([line], ["panel estimate"], loc="outside lower center", frameon=False)
 
 
-class FactorResult(HeterogeneousResult):
+class CCEFactorResult(HeterogeneousResult):
     """Also holds the `criteria` by number of factors, and each one's pick in `factor_choices`."""
 
     @property
@@ -109,7 +109,7 @@ class FactorResult(HeterogeneousResult):
     def summary_facts(self) -> dict[str, Any]:
         facts = super().summary_facts()
         if isinstance(rule := self.settings["n_factors"], str):
-            facts["Factors"] = f"{self.n_factors}, by {rule}, of at most {len(self.criteria) - 1}"
+            facts["Factors"] = f"{self.n_factors} (by {rule}, from 0 to {len(self.criteria) - 1})"
         return facts
 
     def draw_scree(self, figure: Figure) -> None:

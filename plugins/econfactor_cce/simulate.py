@@ -10,20 +10,19 @@ its tables. Each panel holds the true f_t as the variable `factor`.
 import numpy as np
 import xarray as xr
 
-from econfactor.api import INTERCEPT, Array, Panel, SpecificationError, check_count
+from econfactor.api import INTERCEPT, Array, Panel, SpecificationError, ar1_series, check_count
 
 __all__ = ["dynamic_panel", "static_panel"]
 
 _BURN_IN = 50
 _MEANS = {INTERCEPT: 0.0, "d": 0.0, "x1": 1.0, "x2": 1.0}
-_Seed = int | np.random.Generator | None
 
 
 def static_panel(
-    seed: _Seed = None,
+    seed: int | np.random.Generator | None = None,
+    *,
     n_entities: int = 207,
     n_periods: int = 33,
-    *,
     factor_scale: float = 1.0,
     coefficient_seed: int | None = None,
 ) -> tuple[Panel, dict[str, float]]:
@@ -45,10 +44,10 @@ def static_panel(
 
 
 def dynamic_panel(
-    seed: _Seed = None,
+    seed: int | np.random.Generator | None = None,
+    *,
     n_entities: int = 207,
     n_periods: int = 33,
-    *,
     factor_scale: float = 1.0,
     reversion: float = 0.2,
     slope: float = 0.5,
@@ -71,7 +70,7 @@ def dynamic_panel(
     rng = np.random.default_rng(seed)
     means = _MEANS | {"x1": slope, "x2": slope}
     series, _ = _draw(rng, rng, (n_entities, n_periods), means, factor_scale, persistent)
-    series["y"] = _recur(series["y"], 1 - reversion * rng.uniform(0.75, 1.25, n_entities))
+    series["y"] = ar1_series(series["y"].T, 1 - reversion * rng.uniform(0.75, 1.25, n_entities)).T
     return _panel(series, n_periods + 1), {**means, "lag(y)": -reversion}
 
 
@@ -100,14 +99,9 @@ def _draw(
 
 
 def _autoregression(rng: np.random.Generator, rho: Array, length: int) -> Array:
-    """AR(1) series of unit variance, one for each element of `rho`."""
-    return _recur(rng.standard_normal((length, *rho.shape)) * np.sqrt(1 - rho**2), rho)
-
-
-def _recur(shocks: Array, rho: Array) -> Array:
-    for t in range(1, len(shocks)):
-        shocks[t] += rho * shocks[t - 1]
-    return shocks
+    """AR(1) series of unit variance with time first, one for each element of `rho`."""
+    shocks = rng.standard_normal((length, *rho.shape)) * np.sqrt(1 - rho**2)
+    return np.moveaxis(ar1_series(np.moveaxis(shocks, 0, -1), rho), -1, 0)
 
 
 def _panel(series: dict[str, Array], n_periods: int) -> Panel:

@@ -1,6 +1,6 @@
 """Choosing the number of factors jointly with the slopes: the double iteration of section 4."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -20,8 +20,12 @@ class Choice:
     """The number of factors chosen, and the criterion at its slopes for each candidate."""
 
     n_factors: int
-    path: pd.DataFrame
+    columns: dict[str, Array]
     notes: tuple[str, ...] = ()
+
+    @property
+    def path(self) -> pd.DataFrame:
+        return pd.DataFrame(self.columns).rename_axis("n_factors")
 
 
 def choose(solver: Solver, criterion: str, most: int) -> Choice:
@@ -32,7 +36,7 @@ def choose(solver: Solver, criterion: str, most: int) -> Choice:
         solution = widest if d == most else solver.rough(d)
         mean_squares, unfinished = _mean_squares(solver, solution, most)
         mean_squares[most] = widest.ssr / problem.n_cells  # The scale of the penalty.
-        path = pd.DataFrame({"mean_square": mean_squares}).rename_axis("n_factors")
+        path = {"mean_square": mean_squares}
         if criterion in EIGENVALUE_CRITERIA:
             picked = eigenvalue_criterion(criterion, np.asarray(solution.eigenvalues), most)
         else:
@@ -52,7 +56,7 @@ def choose(solver: Solver, criterion: str, most: int) -> Choice:
         f"{criterion} alternates between {' and '.join(map(str, cycle))} factors as the slopes "
         "change. The largest is used, since too few factors bias the slopes."
     )
-    return Choice(found.n_factors, found.path, (*found.notes, note))
+    return replace(found, notes=(*found.notes, note))
 
 
 def _is_exact(solver: Solver, solution: Solution) -> bool:

@@ -10,7 +10,7 @@ from econfactor.api import Array, Estimate, Scores
 from econfactor_interactive._dimension import Choice
 from econfactor_interactive._projection import Projection
 from econfactor_interactive._regression import Solution, sum_of_squares
-from econfactor_interactive._sample import Sample
+from econfactor_interactive._sample import SweptSample
 
 Arrays = dict[str, tuple[Any, Array]]
 
@@ -27,7 +27,7 @@ class Fit:
     stop_reason: str = ""
 
 
-def build_estimate(sample: Sample, fit: Fit, signs: Array, choice: Choice | None) -> Estimate:
+def build_estimate(sample: SweptSample, fit: Fit, signs: Array, choice: Choice | None) -> Estimate:
     design, solution, rows = sample.design, fit.solution, sample.design.rows
     arrays = _additive_effects(sample, solution, fit.residuals)
     structural = rows.long(solution.common)
@@ -63,7 +63,7 @@ def build_estimate(sample: Sample, fit: Fit, signs: Array, choice: Choice | None
     )
 
 
-def _statistics(sample: Sample, ssr: float) -> dict[str, Any]:
+def _statistics(sample: SweptSample, ssr: float) -> dict[str, Any]:
     y, has_effects = sample.design.y, sample.effects != "none"
     total = len(y) * y.var() if sample.design.has_intercept or has_effects else y @ y
     statistics = {"effects": sample.effects, "rsquared": 1 - ssr / float(total)}
@@ -72,7 +72,7 @@ def _statistics(sample: Sample, ssr: float) -> dict[str, Any]:
     return statistics
 
 
-def _additive_effects(sample: Sample, solution: Solution, residuals: Array) -> Arrays:
+def _additive_effects(sample: SweptSample, solution: Solution, residuals: Array) -> Arrays:
     """Equations (24) and (26). Next to period effects, entity effects sum to zero in each group."""
     if sample.effects == "none":
         return {}
@@ -100,7 +100,7 @@ def _additive_effects(sample: Sample, solution: Solution, residuals: Array) -> A
     return arrays
 
 
-def _two_way_parts(sample: Sample, additive: Array) -> tuple[Array, Array]:
+def _two_way_parts(sample: SweptSample, additive: Array) -> tuple[Array, Array]:
     """The entity and period effects whose sums are the cells of `additive`."""
     n_entities, n_periods = additive.shape
     by_period = np.ones((n_entities, int(sample.has_period_effects)))

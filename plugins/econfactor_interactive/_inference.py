@@ -8,14 +8,14 @@ from econfactor.api import INTERCEPT, Array, Scores, SpecificationError, listing
 from econfactor_interactive._estimate import Fit
 from econfactor_interactive._projection import Projection
 from econfactor_interactive._regression import Regression, Solution, gram, sum_of_squares
-from econfactor_interactive._sample import Sample
+from econfactor_interactive._sample import SweptSample
 from econfactor_interactive._solver import Solver, has_low_rank
 
 _ABSORBED = 1e-13  # share of a sum of squares
 _NEARLY_ABSORBED = 1e-3
 
 
-def projected_regressors(sample: Sample, solution: Solution) -> list[Array]:
+def projected_regressors(sample: SweptSample, solution: Solution) -> list[Array]:
     """Z: each regressor projected off the factors and off the loadings."""
     if not solution.n_factors:
         return list(sample.regression.x)
@@ -23,7 +23,7 @@ def projected_regressors(sample: Sample, solution: Solution) -> list[Array]:
     return [projection.split(x)[0] for x in sample.regression.x]
 
 
-def residuals_of(sample: Sample, solution: Solution) -> Array:
+def residuals_of(sample: SweptSample, solution: Solution) -> Array:
     """The residuals, one for each row."""
     rows, table = sample.design.rows, sample.regression.net(solution.slopes)
     table -= solution.common
@@ -31,7 +31,7 @@ def residuals_of(sample: Sample, solution: Solution) -> Array:
 
 
 def regression_scores(
-    sample: Sample, d: int, z: list[Array], residuals: Array, spent: int = 0
+    sample: SweptSample, d: int, z: list[Array], residuals: Array, spent: int = 0
 ) -> Scores:
     """Scores of a regression on Z. `spent` counts any further parameters."""
     # With factors, the effects are charged for like the loadings: through `df_resid` alone.
@@ -42,7 +42,7 @@ def regression_scores(
     )
 
 
-def least_squares_fit(sample: Sample, solution: Solution) -> Fit:
+def least_squares_fit(sample: SweptSample, solution: Solution) -> Fit:
     """A solution with the scores of least squares."""
     z, residuals = projected_regressors(sample, solution), residuals_of(sample, solution)
     scores = regression_scores(sample, solution.n_factors, z, residuals)
@@ -50,7 +50,7 @@ def least_squares_fit(sample: Sample, solution: Solution) -> Fit:
     return Fit(solution, residuals, scores, {"none": solution.slopes}, stop_reason=reason)
 
 
-def check_identified(sample: Sample, solution: Solution) -> list[str]:
+def check_identified(sample: SweptSample, solution: Solution) -> list[str]:
     """Raise, naming the regressors, if the factors absorb them; return cautions if they might."""
     regression, d, terms = sample.regression, solution.n_factors, np.array(sample.design.terms)
     if not d or (solution.ran_off and runaway_term(sample, solution) == INTERCEPT):
@@ -89,14 +89,14 @@ def _share_left_if_omitted(regression: Regression, j: int, d: int) -> float:
     return sum_of_squares(left) / regression.gram[j, j]
 
 
-def runaway_term(sample: Sample, solution: Solution) -> str:
+def runaway_term(sample: SweptSample, solution: Solution) -> str:
     """The regressor whose slope has moved the fit furthest from pooled least squares."""
     regression = sample.regression
     moves = np.abs(solution.slopes - regression.pooled_slopes) * np.sqrt(np.diag(regression.gram))
     return sample.design.terms[int(moves.argmax())]
 
 
-def stop_reason(sample: Sample, solution: Solution) -> str:
+def stop_reason(sample: SweptSample, solution: Solution) -> str:
     """Why a search that did not converge stopped, and what to do."""
     if solution.converged:
         return ""

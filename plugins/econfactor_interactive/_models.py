@@ -25,11 +25,13 @@ from econfactor.api import (
     check_count,
     factor_signs,
     kernel_weights,
+    lagged_outcomes,
     listing,
 )
 from econfactor_interactive import _trending, simulate
 from econfactor_interactive._dimension import Choice, choose
 from econfactor_interactive._estimate import Fit, build_estimate
+from econfactor_interactive._groups import Groups
 from econfactor_interactive._inference import (
     check_identified,
     least_squares_fit,
@@ -37,7 +39,7 @@ from econfactor_interactive._inference import (
 )
 from econfactor_interactive._regression import Solution
 from econfactor_interactive._result import InteractiveResult
-from econfactor_interactive._sample import Groups, Sample, lagged_outcomes, require_balanced
+from econfactor_interactive._sample import SweptSample, require_balanced
 from econfactor_interactive._solver import Solver, solve_at
 from econfactor_interactive._stationary_bias import analytic_bias
 
@@ -76,7 +78,7 @@ class _FactorRegression(PanelModel):
         fit = replace(fit, notes=[*cautions, *fit.notes])
         return build_estimate(sample, fit, self._signs(sample, fit.solution), choice)
 
-    def _least_squares(self, whole: Sample) -> tuple[Sample, Solution, Choice | None]:
+    def _least_squares(self, whole: SweptSample) -> tuple[SweptSample, Solution, Choice | None]:
         Scores.check_df(len(whole.design.y), len(whole.design.y) - whole.df_resid(0))
         if not isinstance(self.n_factors, str):
             d = check_count("n_factors", self.n_factors)
@@ -97,7 +99,7 @@ class _FactorRegression(PanelModel):
                 solver = Solver(sample.regression)
         return sample, solver.solve(choice.n_factors), choice
 
-    def _max_factors(self, sample: Sample, criterion: str) -> int:
+    def _max_factors(self, sample: SweptSample, criterion: str) -> int:
         choices = (*INFORMATION_CRITERIA, *EIGENVALUE_CRITERIA)
         check_choice("n_factors, unless it is a number,", criterion, choices)
         if criterion in EIGENVALUE_CRITERIA:
@@ -109,14 +111,14 @@ class _FactorRegression(PanelModel):
         return check_count("max_factors", self.max_factors)
 
     @abstractmethod
-    def _sample(self, design: Design) -> Sample:
+    def _sample(self, design: Design) -> SweptSample:
         """The sample, once the settings are checked."""
 
     @abstractmethod
-    def _corrected(self, sample: Sample, solution: Solution) -> Fit:
+    def _corrected(self, sample: SweptSample, solution: Solution) -> Fit:
         """The least-squares `solution` after the model's correction."""
 
-    def _signs(self, sample: Sample, solution: Solution) -> Array:
+    def _signs(self, sample: SweptSample, solution: Solution) -> Array:
         return factor_signs(solution.loadings)
 
 
@@ -152,11 +154,11 @@ class InteractiveEffects(_FactorRegression):
         self.effects = effects
         self.correction = correction
 
-    def _sample(self, design: Design) -> Sample:
+    def _sample(self, design: Design) -> SweptSample:
         check_choice("correction", self.correction, ("none", "analytic"))
-        return Sample(design, self.effects)
+        return SweptSample(design, self.effects)
 
-    def _corrected(self, sample: Sample, solution: Solution) -> Fit:
+    def _corrected(self, sample: SweptSample, solution: Solution) -> Fit:
         regression, design, slopes = sample.regression, sample.design, {"none": solution.slopes}
         if self.correction == "analytic":
             if solution.n_factors:
@@ -220,14 +222,14 @@ class PanelCointegration(_FactorRegression):
             raise SpecificationError(f"groups must name one variable, not {self.groups!r}.")
         return self._design(panel, [] if self.groups is None else [self.groups])
 
-    def _sample(self, design: Design) -> Sample:
+    def _sample(self, design: Design) -> SweptSample:
         check_choice("correction", self.correction, ("leads-lags", "bc", "fm", "none"))
         if self.groups is not None and "time" not in EFFECTS[self.effects]:
             raise SpecificationError(
                 "Group effects vary over time, so they include the period effects: with `groups`, "
                 f"effects must be 'time' or 'twoways', not '{self.effects}'."
             )
-        if self.correction == "leads-lags" and (lagged := lagged_outcomes(design)):
+        if self.correction == "leads-lags" and (lagged := lagged_outcomes(design, in_part=False)):
             raise SpecificationError(
                 f"The leads of {listing(lagged)} contain the outcome itself, so "
                 "correction='leads-lags' would explain it by its own value. A cointegrating "
@@ -236,9 +238,9 @@ class PanelCointegration(_FactorRegression):
         groups = None if self.groups is None else Groups.read(design, self.groups)
         otherwise = "InteractiveEffects fits unbalanced panels, but corrects for no unit roots."
         require_balanced(design, "PanelCointegration", otherwise)
-        return Sample(design, self.effects, groups)
+        return SweptSample(design, self.effects, groups)
 
-    def _corrected(self, sample: Sample, solution: Solution) -> Fit:
+    def _corrected(self, sample: SweptSample, solution: Solution) -> Fit:
         periods = sample.design.rows.periods
         bandwidth = check_count("bandwidth", self.bandwidth)
         weights = kernel_weights(self.kernel, bandwidth, len(periods))
@@ -262,7 +264,7 @@ class PanelCointegration(_FactorRegression):
             return replace(fit, notes=[*fit.notes, note])
         return fit
 
-    def _signs(self, sample: Sample, solution: Solution) -> Array:
+    def _signs(self, sample: SweptSample, solution: Solution) -> Array:
         """Footnote 11: each factor moves with the total of the outcome, as it was given."""
         total = sample.table(sample.design.y).sum(axis=0)
         agreement = total @ solution.factors

@@ -1,5 +1,6 @@
 """The result of both models."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -57,13 +58,14 @@ class InteractiveResult(Result):
         }
         parts = {"regressors": outcome - sum(parts.values()), **parts}
         outcome -= outcome.mean()
+        starts = np.cumsum(rows.counts) - rows.counts
         by_entity = np.column_stack(
-            [np.bincount(rows.entity, (part - part.mean()) * outcome) for part in parts.values()]
+            [np.add.reduceat((part - part.mean()) * outcome, starts) for part in parts.values()]
         )
         sums, labels = by_entity.sum(axis=0, keepdims=True), ["overall"]
         if self._has("group_codes"):
             sums = np.vstack([sums, group_sums(by_entity, self.array("group_codes"))])
-            labels += list(self["group_effects"].indexes["group"])
+            labels += list(self.estimate.coords["group"])
         return pd.DataFrame(sums / sums.sum(axis=1, keepdims=True), labels, list(parts))
 
     def _has(self, array: str) -> bool:
@@ -82,8 +84,9 @@ class InteractiveResult(Result):
     @property
     def notes(self) -> tuple[str, ...]:
         correction, slopes = self.settings["correction"], self.array("params_by_correction")
-        moved = self.params.index[np.abs(slopes[-1] - slopes[0]) > self.std_errors]
-        if correction not in ("bc", "fm") or moved.empty:
+        is_far = np.abs(slopes[-1] - slopes[0]) > self._covariance.std_errors
+        moved = list(compress(self.estimate.terms, is_far))
+        if correction not in ("bc", "fm") or not moved:
             return super().notes
         return (
             *super().notes,
@@ -98,7 +101,7 @@ class InteractiveResult(Result):
             most = len(self.criterion_path) - 1
             facts["Factors"] = f"{self.n_factors} (by {settings['n_factors']}, from 0 to {most})"
         if self._has("group_codes"):
-            labels = self["group_effects"].indexes["group"]
+            labels = self.estimate.coords["group"]
             facts["Effects"] += f", and by {settings['groups']} ({len(labels)} groups)"
         correction = settings["correction"]
         if correction in ("bc", "fm"):
@@ -106,10 +109,10 @@ class InteractiveResult(Result):
         return {**facts, "Correction": correction}
 
     def summary_tables(self) -> list[Table]:
-        tables, slopes = super().summary_tables(), self["params_by_correction"]
+        tables, slopes = super().summary_tables(), self.array("params_by_correction")
         if len(slopes) > 1:
-            frame = pd.DataFrame(slopes.values.T, self.params.index, slopes.indexes["correction"])
-            frame = frame.rename(columns=_CORRECTION_LABELS)
+            names = [_CORRECTION_LABELS.get(c, c) for c in self.estimate.coords["correction"]]
+            frame = pd.DataFrame(slopes.T, self._terms, pd.Index(names, name="correction"))
             tables.append(Table(frame, "Slopes by correction"))
         return [*tables, Table(self.variance_shares(), "Shares of variation", formats=".1%")]
 
@@ -126,7 +129,7 @@ class InteractiveResult(Result):
     def _entities_by_group(self) -> dict[str, Array]:
         if not self._has("group_codes"):
             return {"all entities": np.arange(self.rows.shape[0])}
-        codes, labels = self.array("group_codes"), self["group_effects"].indexes["group"]
+        codes, labels = self.array("group_codes"), self.estimate.coords["group"]
         return {label_text(label): np.flatnonzero(codes == k) for k, label in enumerate(labels)}
 
     def draw_factors(self, figure: Figure) -> None:

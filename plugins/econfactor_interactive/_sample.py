@@ -1,11 +1,9 @@
 """From a design to a regression on tables: additive effects, groups, and what they identify."""
 
-import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from econfactor.api import (
     EFFECTS,
@@ -16,59 +14,17 @@ from econfactor.api import (
     SpecificationError,
     count_effects,
     default_max_factors,
-    label_text,
     listing,
     remove_effects,
 )
+from econfactor_interactive._groups import Groups
 from econfactor_interactive._regression import Regression, sum_of_squares
 
 _ABSORBED = 1e-18  # share of a sum of squares
 
 
 @dataclass(frozen=True, eq=False)
-class Groups:
-    """Each entity's group, as codes into `labels`: in their declared order, or else sorted."""
-
-    name: str
-    labels: pd.Index
-    codes: Array
-
-    @classmethod
-    def read(cls, design: Design, name: str) -> "Groups":
-        rows = design.rows
-        codes, labels = pd.factorize(design.values(name), sort=True)
-        if name in design.panel and "categories" in (attrs := design.panel.dataset[name].attrs):
-            order = np.argsort(pd.Index(attrs["categories"]).get_indexer(pd.Index(labels)))
-            codes, labels = np.argsort(order)[codes], labels[order]
-        by_entity = codes[np.cumsum(rows.counts) - rows.counts]
-        if (moved := np.flatnonzero(by_entity[rows.entity] != codes)).size:
-            first, movers = moved[0], rows.entities[np.unique(rows.entity[moved])]
-            before, after = (label_text(labels[codes[row]]) for row in (first - 1, first))
-            raise DataError(
-                f"The model assumes that no entity changes group, but '{name}' changes for "
-                f"{listing(movers)}: from '{before}' to '{after}' for {rows.describe(first)}. "
-                "Leave those entities out, or group by a variable that is fixed for each."
-            )
-        if (alone := np.flatnonzero(np.bincount(by_entity)[by_entity] == 1)).size:
-            raise DataError(
-                f"The group {listing(labels[by_entity[alone]])} of '{name}' has only one entity "
-                f"({listing(rows.entities[alone])}), which its effects would fit exactly. Merge "
-                "it with another group, or leave it out."
-            )
-        return cls(name, pd.Index(labels), by_entity)
-
-    @cached_property
-    def sizes(self) -> Array:
-        return np.bincount(self.codes)
-
-    def means(self, table: Array) -> Array:
-        """The mean of each group in each period, (K, T)."""
-        members = self.codes == np.arange(len(self.labels))[:, None]
-        return members @ table / self.sizes[:, None]
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
+class SweptSample:
     """A design with the additive effects that are to be swept out of it."""
 
     design: Design
@@ -177,7 +133,7 @@ class Sample:
         sizes = np.minimum(list(typical), self.free_shape).tolist()
         return min(default_max_factors(*sizes), self.most_factors())
 
-    def able_to_carry(self, d: int, setting: str) -> "Sample":
+    def able_to_carry(self, d: int, setting: str) -> "SweptSample":
         """Without the entities and periods that d factors would fit exactly; else raises."""
         sample = self if d == 0 or self.design.rows.is_balanced else self._thinned(d)
         if sample is None or d > sample.most_factors():
@@ -196,7 +152,7 @@ class Sample:
             )
         return sample
 
-    def _thinned(self, d: int) -> "Sample | None":
+    def _thinned(self, d: int) -> "SweptSample | None":
         rows = self.design.rows
         needs = {"entity": d + self.has_entity_effects, "time": d + self.has_period_effects}
         kept = np.ones(len(rows), dtype=bool)
@@ -212,25 +168,6 @@ class Sample:
         design = self.design.drop("entity", short["entity"], reason)
         design = design.drop("time", design.rows.times.isin(rows.times[short["time"]]), reason)
         return self if design is self.design else replace(self, design=design)
-
-
-def lagged_outcomes(design: Design) -> list[str]:
-    """The terms that are a lag of the outcome, by their text or by their values."""
-    pattern = re.compile(rf"\blag\({re.escape(design.outcome)}[,)]")
-    return [
-        term
-        for term, column in zip(design.terms, design.x.T, strict=True)
-        if pattern.search(term) or any(_is_lag(column, design, j) for j in (1, 2, 3, 4))
-    ]
-
-
-def _is_lag(column: Array, design: Design, lag: int) -> bool:
-    """Judged on the first few thousand rows."""
-    head = slice(4000)
-    entity, period = design.rows.entity[head], design.rows.periods[design.rows.time[head]]
-    paired = (entity[lag:] == entity[:-lag]) & (period[lag:] - period[:-lag] == lag)
-    now, before = column[head][lag:][paired], design.y[head][:-lag][paired]
-    return bool(before.size and np.ptp(before) and np.abs(now - before).max() < 1e-9 * before.std())
 
 
 def require_balanced(design: Design, who: str, otherwise: str) -> None:

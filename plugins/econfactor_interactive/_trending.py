@@ -14,7 +14,7 @@ from econfactor_interactive._kernel_corrections import (
 )
 from econfactor_interactive._leads_lags import fit_leads_and_lags
 from econfactor_interactive._regression import Solution
-from econfactor_interactive._sample import Sample
+from econfactor_interactive._sample import SweptSample
 from econfactor_interactive._solver import solve_at
 
 UNCORRECTED = (
@@ -24,7 +24,7 @@ UNCORRECTED = (
 _LONG_RUN = "long-run variances by entity"
 
 
-def kernel_fit(sample: Sample, static: Solution, weights: Array, correction: str) -> Fit:
+def kernel_fit(sample: SweptSample, static: Solution, weights: Array, correction: str) -> Fit:
     """The bias-corrected ("bc") or the fully modified ("fm") estimator."""
     regression, rows = sample.regression, sample.design.rows
     if correction == "bc":
@@ -57,7 +57,7 @@ def kernel_fit(sample: Sample, static: Solution, weights: Array, correction: str
     return Fit(solution, residuals_of(sample, solution), scores, slopes, notes, reason)
 
 
-def dynamic_fit(sample: Sample, static: Solution, weights: Array, order: int) -> Fit:
+def dynamic_fit(sample: SweptSample, static: Solution, weights: Array, order: int) -> Fit:
     """Slopes from the regression with leads and lags; factors for every period at those slopes."""
     regression, rows, d = sample.regression, sample.design.rows, static.n_factors
     k, lost = len(static.slopes), 2 * order + 1

@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from econfactor.api import Array, principal_components
-from econfactor_interactive._projection import Projection, conjugate_gradients, times
+from econfactor_interactive._conjugate_gradients import conjugate_gradients
+from econfactor_interactive._projection import Projection, times
 from econfactor_interactive._regression import (
     Regression,
     Solution,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econfactor.api import Array, Panel, SpecificationError, check_count, group_means
+from econfactor.api import Panel, SpecificationError, ar1_series, check_count, group_means
 
 __all__ = ["credit_spreads", "stationary_factors"]
 
@@ -49,19 +49,19 @@ def credit_spreads(
     edges = np.cumsum(list(_RATINGS.values())) / sum(_RATINGS.values())
     group = np.searchsorted(edges, (np.arange(n) + 0.5) / n)
 
-    factors = _autoregression(rng.standard_normal((d, t)), root)
+    factors = ar1_series(rng.standard_normal((d, t)), root)
     loadings = rng.standard_normal((n, d))
     exposures = 0.5 * loadings + 0.5 * rng.standard_normal((n, d))
     loadings -= group_means(loadings, group)[group]
-    period_effect = 120 + _autoregression(rng.standard_normal((1, t)), root)[0]
-    by_rating = _autoregression(0.5 * rng.standard_normal((len(_RATINGS), t)), root)
+    period_effect = 120 + ar1_series(rng.standard_normal((1, t)), root)[0]
+    by_rating = ar1_series(0.5 * rng.standard_normal((len(_RATINGS), t)), root)
     group_effect = (by_rating + np.array([0, 15, 25, 70])[:, None])[group]
     group_effect -= group_effect.mean(axis=0)
 
     own, other = rng.standard_normal((2, n, _BURN_IN + t))
     innovations = endogeneity * own + np.sqrt(1 - endogeneity**2) * other
-    error = _autoregression(innovations, serial_correlation)[:, _BURN_IN:]
-    bid_ask = _autoregression(own[:, _BURN_IN:], root) + exposures @ factors
+    error = ar1_series(innovations, serial_correlation)[:, _BURN_IN:]
+    bid_ask = ar1_series(own[:, _BURN_IN:], root) + exposures @ factors
     common = loadings @ factors
     rating: Any = pd.Categorical.from_codes(group, pd.Index(_RATINGS), ordered=True)
     panel = Panel.from_arrays(
@@ -108,20 +108,10 @@ def stationary_factors(
     shared = 1 + common + loadings.sum(axis=1, keepdims=True) + factors.sum(axis=0)
     x1, x2 = shared + rng.standard_normal((2, n, t))
     innovations = np.sqrt(1 - serial_correlation**2) * rng.standard_normal((n, _BURN_IN + t))
-    error = _autoregression(innovations, serial_correlation)[:, _BURN_IN:]
+    error = ar1_series(innovations, serial_correlation)[:, _BURN_IN:]
     panel = Panel.from_arrays({"y": 5 + x1 + 3 * x2 + common + error, "x1": x1, "x2": x2})
     description = "A simulated panel with interactive effects, after Bai (2009)"
     return panel.with_attrs(description=description, simulated=True), {"x1": 1.0, "x2": 3.0}
-
-
-def _autoregression(innovations: Array, root: float) -> Array:
-    """Each row's AR(1) process, started at zero."""
-    if root == 1:
-        return innovations.cumsum(axis=1)
-    series = innovations.T.copy()
-    for t in range(1, len(series) if root else 0):
-        series[t] += root * series[t - 1]
-    return series.T
 
 
 def _check_correlations(**settings: float) -> None:

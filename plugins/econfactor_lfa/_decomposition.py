@@ -8,7 +8,7 @@ from econfactor.api import Array, group_sums
 from econfactor_lfa._solution import Method
 from econfactor_lfa._windows import Stage, Windows, fit_windows
 
-Regression = Callable[[Windows, int], tuple[Array, Array]]
+GammaRegression = Callable[[Windows, int], tuple[Array, Array]]
 
 
 def _window_means(values: Array) -> Array:
@@ -33,7 +33,7 @@ class Decomposition:
         values: Array,
         costs: Array,
         benchmark: int,
-        regression: Regression | None,
+        regression: GammaRegression | None,
     ) -> None:
         n_periods, n_series = values.shape
         self.benchmark = benchmark

@@ -23,7 +23,6 @@ from econfactor.api import (
     SpecificationError,
     Table,
     as_panel,
-    check_choice,
     check_count,
     factor_criteria,
     label_text,
@@ -33,6 +32,7 @@ from econfactor_lfa import _quotes, simulate
 from econfactor_lfa._components import components_method
 from econfactor_lfa._fitting import FactorFit, fit_factors
 from econfactor_lfa._likelihood import likelihood_method
+from econfactor_lfa._quote_notes import frozen_notes, persistence_notes, ragged_notes
 from econfactor_lfa._solution import Method, log_likelihood
 from econfactor_lfa._triples import LONGITUDINAL
 
@@ -54,7 +54,8 @@ class FactorResult(Result):
             "idiosyncratic variance": noise,
             "share explained": common / (common + noise),
         }
-        series = pd.DataFrame(columns, self.rows.entities.rename("entity"))
+        values = np.column_stack([*columns.values()])
+        series = pd.DataFrame(values, self.rows.entities.rename("entity"), [*columns])
         return [
             self.coefficient_table("Loadings"),
             Table(series, "Series", formats={"share explained": ".2%"}),
@@ -94,9 +95,9 @@ class FactorModel(Model):
         fit = fit_factors(method, values[None])
         statistics, more_notes = self._report(fit, values, rows.entities)
         influence = fit.influence[0].mT.reshape(len(values), -1)
-        notes += more_notes + _quotes.frozen_notes(values, rows, self.variable)
-        notes += _quotes.ragged_notes(values, rows.entities)
-        notes += _trend_notes(fit.factors[0]) or _quotes.persistence_notes(influence)
+        notes += more_notes + frozen_notes(values, rows, self.variable)
+        notes += ragged_notes(values, rows.entities)
+        notes += _trend_notes(fit.factors[0]) or persistence_notes(influence)
         loadings, converged = fit.solution.loadings[0], bool(fit.solution.converged[0])
         common = np.sum(loadings**2)
         estimate = Estimate(
@@ -156,15 +157,17 @@ class _SeveralFactors(FactorModel):
         variable: str = "rate",
         *,
         n_factors: int | str = 1,
+        max_factors: int | None = None,
         inference: Inference | None = None,
     ) -> None:
         self.variable = variable
         self.n_factors = n_factors
+        self.max_factors = max_factors
         self.inference = inference
 
     def _method(self, values: Array) -> tuple[Method, list[str]]:
         if isinstance(self.n_factors, str):
-            count, notes = _chosen_count(self.n_factors, values)
+            count, notes = _chosen_count(self.n_factors, self.max_factors, values)
         else:
             count, notes = check_count("n_factors", self.n_factors, 1), []
         method = self._with_factors(count)
@@ -184,6 +187,7 @@ class PrincipalComponents(_SeveralFactors):
     Args:
         variable: The variable to analyse, or an expression such as "diff(rate)".
         n_factors: The number of factors, or a criterion such as "IC2".
+        max_factors: The most that a criterion may choose. By default it scales with the panel.
         inference: How to compute the loadings' standard errors; by default Newey-West.
     """
 
@@ -198,6 +202,7 @@ class FactorAnalysis(_SeveralFactors):
     Args:
         variable: The variable to analyse, or an expression such as "diff(rate)".
         n_factors: The number of factors, or a criterion such as "IC2".
+        max_factors: The most that a criterion may choose. By default it scales with the panel.
         inference: How to compute the loadings' standard errors; by default Newey-West.
     """
 
@@ -249,14 +254,13 @@ def _sample(
     return rows, values, dropped
 
 
-def _chosen_count(criterion: str, values: Array) -> tuple[int, list[str]]:
-    found = factor_criteria(values.T, known=np.ones((len(values), 1)))
-    check_choice("n_factors, if not a number,", criterion, found.choices)
-    count, most = found.choices[criterion], len(found.mean_squares) - 1
+def _chosen_count(criterion: str, max_factors: int | None, values: Array) -> tuple[int, list[str]]:
+    found = factor_criteria(values.T, max_factors, known=np.ones((len(values), 1)))
+    count = found.choice(criterion)
     if count == 0:
         return 1, [f"{criterion} finds no common factor; one was estimated all the same."]
-    if count == most:
-        return count, [f"{criterion} chose the most factors that it was offered, {most}."]
+    if count == found.max_factors:
+        return count, [f"{criterion} chose max_factors={count}, so there may be more factors."]
     return count, []
 
 

@@ -31,6 +31,7 @@ from econfactor_lfa._factor_models import (
     LongitudinalFactorAnalysis,
     loading_terms,
 )
+from econfactor_lfa._quote_notes import frozen_notes, persistence_notes
 from econfactor_lfa._risk_free_result import RiskFreeResult
 from econfactor_lfa._schedule import Schedule
 from econfactor_lfa._solution import Method
@@ -200,7 +201,7 @@ class CommonRiskFreeRate(Model):
         unit = units.get(self.rate)
         notes = _units.check_sizes(quotes, names, unit) if self.check_units else []
         for setting in (k for k in ("rate", "cds") if k in names):
-            notes += _quotes.frozen_notes(quotes[setting], rows, names[setting])
+            notes += frozen_notes(quotes[setting], rows, names[setting])
         return _Market(rows, quotes, unit, dropped, notes)
 
     def _estimate(
@@ -230,7 +231,7 @@ class CommonRiskFreeRate(Model):
             *identification_notes(market.quotes, market.rows.entities, parts),
             *window_notes(stages, parts, market.rows),
             *market.notes,
-            *_quotes.persistence_notes(influence),
+            *persistence_notes(influence),
         ]
         statistics: dict[str, float] = {"windows": parts.n_windows} if parts.n_windows > 1 else {}
         if method is LONGITUDINAL:

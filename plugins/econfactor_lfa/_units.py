@@ -4,7 +4,15 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from econfactor.api import RATE_UNITS, Array, DataError, SpecificationError, check_choice, listing
+from econfactor.api import (
+    RATE_UNITS,
+    Array,
+    DataError,
+    SpecificationError,
+    check_choice,
+    likely_units,
+    listing,
+)
 
 BASIS_POINTS = {unit: RATE_UNITS["bp"] / count for unit, count in RATE_UNITS.items()}
 _REMEDY = (
@@ -45,15 +53,15 @@ def _dispersion(values: Array) -> float:
 
 def _check_stated_unit(rate: Array, name: str, unit: str) -> None:
     """Raise if yields (T, N) are a hundred times too large or too small for their unit."""
-    in_bp = rate * BASIS_POINTS[unit]
-    medians = np.nanmedian(in_bp, axis=0)
-    too_large = np.median(medians) > 5_000 or medians.min() < -500
-    # Yields that truly stay so near zero also dip below it.
-    too_small = medians.max() < 20 and np.nanmin(in_bp) > -2
-    if too_large or too_small:
+    rate = rate / RATE_UNITS[unit]
+    medians = np.nanmedian(rate, axis=0)
+    safer = rate[:, medians <= np.median(medians)]  # An issuer in default can yield anything.
+    likely = likely_units(safer, unit, ceiling=0.5, may_be_nil=medians.max() >= 20e-4)
+    if likely != unit:
         raise DataError(
-            f"'{name}' is declared as {unit}, but the issuers' median yields would then run from "
-            f"{medians.min() / 100:.3g}% to {medians.max() / 100:.3g}% a year. {_REMEDY}"
+            f"'{name}' is declared as {unit} but looks like {likely}: the issuers' median yields "
+            f"would run from {100 * medians.min():.3g}% to {100 * medians.max():.3g}% a year. "
+            f"{_REMEDY}"
         )
 
 

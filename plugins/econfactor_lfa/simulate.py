@@ -3,32 +3,24 @@
 import numpy as np
 import pandas as pd
 
-from econfactor.api import Array, Panel, SpecificationError, check_count
+from econfactor.api import Array, Panel, SpecificationError, ar1_series, check_count
 
 __all__ = ["monetary_union", "one_factor"]
 
-Seed = int | np.random.Generator | None
 _ISSUERS = ("DE", "FR", "NL", "BE", "FI", "AT", "EIB", "ES", "IT", "PT", "IE", "GR")
 
 
-def _autoregression(rng: np.random.Generator, shape: tuple[int, int], persistence: float) -> Array:
+def _autoregression(rng: np.random.Generator, shape: tuple[int, int], coefficient: float) -> Array:
     """Stationary AR(1) series with unit variance, along the last axis."""
-    if not -1 < persistence < 1:
-        raise SpecificationError(f"persistence must lie between -1 and 1, not {persistence!r}.")
-    draws = rng.standard_normal(shape[::-1])
-    if persistence:
-        draws[1:] *= np.sqrt(1 - persistence**2)
-        for t in range(1, len(draws)):
-            draws[t] += persistence * draws[t - 1]
-    return draws.T
+    return ar1_series(rng.standard_normal(shape[::-1]).T, coefficient, stationary=True)
 
 
 def one_factor(
-    seed: Seed = None,
+    seed: int | np.random.Generator | None = None,
     *,
     n_entities: int = 12,
     n_periods: int = 1000,
-    persistence: float = 0.0,
+    serial_correlation: float = 0.0,
     missing: float = 0.0,
 ) -> tuple[Panel, dict[str, float]]:
     """The design of the paper's section 3.4, as the variable `rate`.
@@ -40,7 +32,7 @@ def one_factor(
         seed: A seed or a random generator.
         n_entities: The number of bonds.
         n_periods: The number of periods.
-        persistence: The autocorrelation of the factor and of the noise; the paper has none.
+        serial_correlation: That of the factor and of the noise; the paper has none.
         missing: The chance that a quote is missing; the paper has none.
     """
     rng = np.random.default_rng(seed)
@@ -49,7 +41,7 @@ def one_factor(
         raise SpecificationError(f"missing must be a share from 0 to below 1, not {missing!r}.")
     loadings, deviations = 1 + steps, 0.2 + steps
     shape = (n_entities + 1, check_count("n_periods", n_periods, 1))
-    shocks = _autoregression(rng, shape, persistence)
+    shocks = _autoregression(rng, shape, serial_correlation)
     rates = np.outer(loadings, shocks[0]) + deviations[:, None] * shocks[1:]
     if missing:
         rates[rng.random(rates.shape) < missing] = np.nan
@@ -66,13 +58,13 @@ def one_factor(
 
 
 def monetary_union(
-    seed: Seed = None,
+    seed: int | np.random.Generator | None = None,
     *,
     n_entities: int = 12,
     n_periods: int = 1050,
     gamma: float = 1.5,
     noise: float = 2.0,
-    persistence: float = 0.9,
+    serial_correlation: float = 0.9,
 ) -> tuple[Panel, dict[str, float]]:
     """Daily quotes that follow equations (1) to (7), with a random walk as the risk-free rate.
 
@@ -87,7 +79,7 @@ def monetary_union(
         n_periods: The number of business days, from 1 February 2006.
         gamma: The liquidity premium for each unit of transaction cost.
         noise: The standard deviation of the error in each yield, in basis points.
-        persistence: The autocorrelation of the shocks to each issuer's costs.
+        serial_correlation: That of the shocks to each issuer's costs.
     """
     rng = np.random.default_rng(seed)
     shape = check_count("n_entities", n_entities, 1), check_count("n_periods", n_periods, 1)
@@ -99,8 +91,8 @@ def monetary_union(
 
     risk_free = 400 + np.cumsum(4 * rng.standard_normal(n_periods))
     credit = varying(3 + 15 * risk + stress * (12 + 160 * risk), 0.2, 0.98)
-    bond_cost = varying(0.5 + 0.3 * risk + stress * (0.5 + 3 * risk), 0.4, persistence)
-    cds_cost = varying(2 + risk + stress * (1 + 2 * risk), 0.4, persistence)
+    bond_cost = varying(0.5 + 0.3 * risk + stress * (0.5 + 3 * risk), 0.4, serial_correlation)
+    cds_cost = varying(2 + risk + stress * (1 + 2 * risk), 0.4, serial_correlation)
     rate = risk_free + credit + gamma * bond_cost + noise * rng.standard_normal(shape)
     issuers = [*_ISSUERS[:n_entities], *(f"X{i + 1}" for i in range(len(_ISSUERS), n_entities))]
     panel = Panel.from_arrays(

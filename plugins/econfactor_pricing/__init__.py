@@ -4,7 +4,7 @@ from econfactor.api import Inference, Model, hookimpl
 from econfactor_pricing import simulate
 from econfactor_pricing._characteristic import CharacteristicPricing
 from econfactor_pricing._error_models import GroupFactorErrors, OneFactorErrors
-from econfactor_pricing._factors import level_slope_factors
+from econfactor_pricing._factors import LevelSlope, level_slope_factors
 from econfactor_pricing._forecasting import ForecastingRegression
 from econfactor_pricing._kernel import KernelRegression
 from econfactor_pricing._sorts import combine_sorts, sort_portfolios
@@ -16,6 +16,7 @@ __all__ = [
     "ForecastingRegression",
     "GroupFactorErrors",
     "KernelRegression",
+    "LevelSlope",
     "OneFactorErrors",
     "TimeSeriesPricing",
     "combine_sorts",

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from econfactor.api import Array, orthonormal_basis
 
@@ -64,6 +65,11 @@ class TimeSeriesFit:
         return (right[kept] / singular[kept, None] / self._lengths).T
 
     @property
+    def has_too_many_assets(self) -> bool:
+        """Whether it is for lack of periods that some portfolios have no residual."""
+        return self.returns.shape[1] > self.testable.shape[1] >= self.df_resid
+
+    @property
     def has_riskless_alpha(self) -> bool:
         """Whether some portfolio without a residual has an alpha."""
         basis = np.linalg.qr(self.testable * self._lengths[:, None])[0]
@@ -76,6 +82,15 @@ class TimeSeriesFit:
         whitened = self.residuals @ self.testable
         mean = np.sum(whitened[1:] * whitened[:-1]) / whitened.shape[1]
         return bool(mean > 3 / np.sqrt(whitened.size))
+
+    def pricing_errors(self) -> dict[str, float]:
+        """The size of the alphas, and the mean fit."""
+        alphas = self.coefficients[0]
+        return {
+            "rmse_alpha": float(np.sqrt(np.mean(alphas**2))),
+            "mae_alpha": float(np.mean(np.abs(alphas))),
+            "mean_rsquared": float(self.rsquared.mean()),
+        }
 
     def cosine_draws(self, n_terms: int) -> Array:
         """Up to `n_terms` lines, each distributed like the error in the `testable` alphas.
@@ -96,6 +111,18 @@ class TimeSeriesFit:
         m = len(alphas)
         df = self.df_resid - m + 1
         return float(alphas @ alphas / (weights @ weights) * df / m), m, df
+
+
+def cosine_test_size(n_assets: int, n_terms: int, n_periods: int, rho: float) -> float:
+    """About how often the 5% test on `n_terms` cosines rejects a true model with AR(1) errors.
+
+    The alphas' variance is the errors' spectrum at zero, but the cosines measure its mean over
+    their own frequencies, which is lower. The statistic is too large by the ratio of the two.
+    """
+    frequencies = np.pi * np.arange(1, n_terms + 1) / n_periods
+    ratio = np.mean((1 - rho) ** 2 / (1 + rho**2 - 2 * rho * np.cos(frequencies)))
+    df = n_assets, n_terms - n_assets + 1
+    return float(special.fdtrc(*df, ratio * special.fdtri(*df, 0.95)))
 
 
 @dataclass(frozen=True)

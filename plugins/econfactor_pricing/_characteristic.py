@@ -1,6 +1,6 @@
 """The parametric characteristic-based test (Nozawa 2013, section 5)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -27,14 +27,9 @@ from econfactor.api import (
 )
 from econfactor_pricing import simulate
 from econfactor_pricing._derived import period_scores, with_note
-from econfactor_pricing._instrumented import (
-    InstrumentedResult,
-    Regression,
-    Standardised,
-    moment_scores,
-    standardise,
-)
-from econfactor_pricing._sample import Sample, lagged_sample
+from econfactor_pricing._instrumented import InstrumentedResult, InstrumentRegression
+from econfactor_pricing._instruments import Standardised, moment_scores, standardise
+from econfactor_pricing._sample import LaggedSample, lagged_sample
 from econfactor_pricing._three_steps import (
     overidentifying_directions,
     three_steps,
@@ -49,7 +44,7 @@ class CharacteristicResult(InstrumentedResult):
     """`params` are the factor weights lambda; `b_r`, `b_v` and `premia` are arrays."""
 
     @cached_property
-    def _steps(self) -> dict[str, Regression]:
+    def _regressions(self) -> dict[str, InstrumentRegression]:
         steps = {"return": self._regression(self._returns, self.array("b_r"))}
         columns = zip(self._terms, self.array("factors").T, self.array("b_v").T, strict=True)
         for name, factor, b_v in columns:
@@ -57,19 +52,12 @@ class CharacteristicResult(InstrumentedResult):
             steps[f"comovement[{name}]"] = self._regression(comovement, b_v)
         return steps
 
-    def _regressions(self) -> Mapping[str, Regression]:
-        return self._steps
-
     def _model_lines(self, z: Array) -> dict[str, Array]:
         parts = z @ self.array("b_v") * self.estimate.params
         names = (f"part due to {name}" for name in self._terms)
         return {"model": parts.sum(axis=1), **dict(zip(names, parts.T, strict=True))}
 
     def derived_tests(self) -> dict[str, Test]:
-        return self._tests
-
-    @cached_property
-    def _tests(self) -> dict[str, Test]:
         return {
             "overidentification": self._overidentification(),
             "weak_instruments": self._weak_instruments(),
@@ -130,16 +118,16 @@ class CharacteristicResult(InstrumentedResult):
 
     def steps(self) -> Table:
         """b_r and b_v with their t statistics, and the fitted b_v lambda."""
-        frame, formats = pd.DataFrame(index=self._instrument_names), {}
+        columns, formats = {}, {}
         suffixes = ["_r", *(f"_v[{name}]" for name in self._terms)]
-        for suffix, fit in zip(suffixes, self._steps.values(), strict=True):
-            frame[f"b{suffix}"] = fit.coefficients
-            frame[f"t{suffix}"] = fit.coefficients / fit.covariance.std_errors
+        for suffix, fit in zip(suffixes, self._regressions.values(), strict=True):
+            columns[f"b{suffix}"] = fit.coefficients
+            columns[f"t{suffix}"] = fit.coefficients / fit.covariance.std_errors
             formats[f"t{suffix}"] = ".2f"
-        frame["b_v lambda"] = self.array("b_v") @ self.estimate.params
-        covariance = self._steps["return"].covariance
+        columns["b_v lambda"] = self.array("b_v") @ self.estimate.params
+        covariance = self._regressions["return"].covariance
         return Table(
-            frame,
+            pd.DataFrame(np.column_stack([*columns.values()]), self._instrument_names, [*columns]),
             "Returns (b_r) and comovements (b_v) per standard deviation of each instrument",
             formats=formats,
             notes=[f"Covariance: {covariance.name}.", *self._own_notes(covariance)],
@@ -147,7 +135,7 @@ class CharacteristicResult(InstrumentedResult):
 
     def _strength_table(self) -> Table:
         lines = {}
-        for name, fit in self._steps.items():
+        for name, fit in self._regressions.items():
             test, size = fit.test, self._instruments.root_mean_square(fit.coefficients)
             statistic = test.statistic / test.df if isinstance(test.df, int) else test.statistic
             lines[name] = (size, statistic, test.pvalue)
@@ -158,13 +146,14 @@ class CharacteristicResult(InstrumentedResult):
     def summary_tables(self) -> list[Table]:
         table = self.coefficient_table("Factor weights (lambda)")
         means = self.array("factors").mean(axis=0)
-        frame = table.frame.assign(premium=self.array("premia"), mean=means)
+        values = np.column_stack([table.frame.to_numpy(), self.array("premia"), means])
+        frame = pd.DataFrame(values, self._terms, [*table.frame.columns, "premium", "mean"])
         return [replace(table, frame=frame), self.steps(), self._strength_table()]
 
     def summary_facts(self) -> dict[str, Any]:
         facts = super().summary_facts()
         facts["R-squared of expected returns"] = facts.pop("R-squared")
-        facts["Kleibergen-Paap F"] = f"{self._tests['weak_instruments'].details['f_statistic']:.2f}"
+        facts["Kleibergen-Paap F"] = f"{self.tests['weak_instruments'].details['f_statistic']:.2f}"
         return facts
 
 
@@ -234,7 +223,7 @@ def _factor_names(factors: Any) -> list[str]:
     return names
 
 
-def _check_identified(sample: Sample, made: Standardised, names: list[str]) -> None:
+def _check_identified(sample: LaggedSample, made: Standardised, names: list[str]) -> None:
     if len(made.terms) <= len(names):
         raise SpecificationError(
             f"The test needs more instruments than factors, but has {len(made.terms)} "
@@ -246,7 +235,7 @@ def _check_identified(sample: Sample, made: Standardised, names: list[str]) -> N
         raise SpecificationError(f"The factors {listing(names)} are constant or collinear.")
 
 
-def _estimate(sample: Sample, made: Standardised, names: list[str]) -> Estimate:
+def _estimate(sample: LaggedSample, made: Standardised, names: list[str]) -> Estimate:
     instruments, factors = made.instruments, sample.factors
     returns, rows = sample.design.y, sample.design.rows
     try:

@@ -1,13 +1,11 @@
 """The return-forecasting regressions (Nozawa 2013, equation 3 and table 6)."""
 
-from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from econfactor.api import (
-    INTERCEPT,
     DriscollKraay,
     Estimate,
     Inference,
@@ -19,12 +17,8 @@ from econfactor.api import (
     as_panel,
 )
 from econfactor_pricing import simulate
-from econfactor_pricing._instrumented import (
-    InstrumentedResult,
-    Regression,
-    moment_scores,
-    standardise,
-)
+from econfactor_pricing._instrumented import InstrumentedResult, InstrumentRegression
+from econfactor_pricing._instruments import moment_scores, standardise
 from econfactor_pricing._sample import lagged_sample
 from econfactor_pricing._three_steps import Instruments
 
@@ -33,20 +27,17 @@ class ForecastingResult(InstrumentedResult):
     """`params` are the expected returns per standard deviation of each term."""
 
     @cached_property
-    def _joint(self) -> Regression:
-        return self._regression(self._returns, self.estimate.params)
-
-    def _regressions(self) -> Mapping[str, Regression]:
-        return {"return": self._joint}
+    def _regressions(self) -> dict[str, InstrumentRegression]:
+        return {"return": self._regression(self._returns, self.estimate.params)}
 
     def derived_tests(self) -> dict[str, Test]:
-        return {"forecastability": self._joint.test}
+        return {"forecastability": self._regressions["return"].test}
 
     def univariate(self) -> Table:
         """One regression for each term, on the same rows as the joint one."""
-        names, joint = self._instrument_names, self._instruments
-        constant, lines = list(np.flatnonzero(names == INTERCEPT)), {}
-        for j in np.flatnonzero(names != INTERCEPT):
+        names, joint = self.estimate.terms, self._instruments
+        constant, lines = list(np.flatnonzero(~self._is_slope)), {}
+        for j in np.flatnonzero(self._is_slope):
             alone = Instruments(joint.z[:, [j, *constant]], joint.weights, joint.time)
             b = alone.inverse_gram @ alone.moments(self._returns).sum(axis=0)
             errors, extras = self._returns - alone.z @ b, self._scores.extras
@@ -57,15 +48,17 @@ class ForecastingResult(InstrumentedResult):
             lines[names[j]] = (b[0], error, b[0] / error, pvalue, alone.root_mean_square(b))
         columns = ["estimate", "std. error", "t", "p-value", "RMS expected return"]
         return Table(
-            pd.DataFrame.from_dict(lines, "index", columns=columns).rename_axis("term"),
+            pd.DataFrame(
+                np.reshape([*lines.values()], (-1, 5)), pd.Index([*lines], name="term"), columns
+            ),
             "One term at a time",
             formats={"t": ".2f", "p-value": ".4f"},
-            notes=self._own_notes(self._joint.covariance),
+            notes=self._own_notes(self._regressions["return"].covariance),
         )
 
     def summary_tables(self) -> list[Table]:
         joint = self.coefficient_table("All terms together, each per standard deviation")
-        several = np.count_nonzero(self._instrument_names != INTERCEPT) > 1
+        several = np.count_nonzero(self._is_slope) > 1
         return [joint, self.univariate()] if several else [joint]
 
 

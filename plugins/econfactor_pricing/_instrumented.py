@@ -1,5 +1,6 @@
-"""What the forecasting regressions and the characteristic test share: pooled regressions on z."""
+"""What the results of the forecasting regressions and of the characteristic test share."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,127 +13,22 @@ from econfactor.api import (
     INTERCEPT,
     Array,
     Covariance,
-    DataError,
     Figure,
-    Rows,
     Scores,
     SpecificationError,
     Table,
     Test,
-    check_choice,
-    group_means,
-    group_sums,
     listing,
 )
-from econfactor_pricing._derived import PAPER_LAGS, DerivedResult, period_scores
+from econfactor_pricing._derived import PAPER_LAGS, DerivedResult
+from econfactor_pricing._instruments import moment_scores
 from econfactor_pricing._points import Characteristics
 from econfactor_pricing._profile_plot import bin_averages, draw_profile
-from econfactor_pricing._sample import Sample, without_intercept
 from econfactor_pricing._three_steps import Instruments
 
 
 @dataclass(frozen=True, eq=False)
-class Standardised:
-    """Instruments, and the parts of an `Estimate` that say how they were made."""
-
-    instruments: Instruments
-    terms: tuple[str, ...]
-    arrays: dict[str, Any]
-    coords: dict[str, Any]
-    details: dict[str, Any]
-    notes: list[str]
-
-
-def standardise(sample: Sample, effects: str, weighted_means: bool) -> Standardised:
-    """The terms less their period means, if `effects` is "time", and at unit variance."""
-    check_choice("effects", effects, ("time", "none"))
-    demeaned, rows = effects == "time", sample.design.rows
-    design = without_intercept(sample.design) if demeaned else sample.design
-    z, terms, time = design.x, design.terms, rows.time.astype(np.intp)
-    if len(rows.times) <= max(len(terms), 2):
-        raise DataError(f"{len(rows.times)} periods are too few for {len(terms)} instruments.")
-    if not np.ptp(design.y):
-        raise DataError(f"The outcome '{design.outcome}' is constant.")
-    means, scales = np.zeros((len(rows.times), len(terms))), np.ones(len(terms))
-    if demeaned:
-        means = _period_means(z, time, sample.weights if weighted_means else None)
-    for j, column in enumerate(z.T):  # In place: the sample is this fit's own copy.
-        if terms[j] != INTERCEPT:
-            size = np.sqrt(column @ column / len(column))
-            column -= means[:, j].take(time)
-            scales[j] = np.sqrt(column @ column / len(column)) if demeaned else column.std()
-            _check_varies(terms[j], scales[j], size, demeaned)
-            column /= scales[j]
-    replace(design, x=z).check_rank(" once the period means are removed" * demeaned)
-
-    known = Characteristics.of(sample)
-    arrays = {
-        "characteristics": (("obs", "characteristic"), known.values),
-        "instrument_means": (("time", "instrument"), means),
-        "instrument_scales": ("instrument", scales),
-    }
-    coords = {"instrument": list(terms), "characteristic": known.names}
-    details = {"outcome": design.outcome, "characteristic_levels": known.levels}
-    instruments = Instruments(z, sample.weights, time)
-    notes = sample.notes + (_leak_notes(instruments, terms) if demeaned else [])
-    return Standardised(instruments, terms, arrays, coords, details, notes)
-
-
-def _period_means(z: Array, time: Array, weights: Array | None) -> Array:
-    if weights is None:
-        return group_means(z, time)
-    return (
-        Instruments(z, weights, time).moments(np.ones(len(z))) / group_sums(weights, time)[:, None]
-    )
-
-
-def _leak_notes(instruments: Instruments, terms: Sequence[str]) -> list[str]:
-    """A caution where demeaning with equal weights has left a term a weighted mean."""
-    means = instruments.weights @ instruments.z / instruments.weights.sum()
-    leaking = [term for term, mean in zip(terms, means, strict=True) if abs(mean) > 0.25]
-    caution = (
-        f"The weights are correlated with {listing(leaking)}, so with the paper's equal-weighted "
-        "period means the coefficients also reflect the market's return. For purely "
-        "cross-sectional ones, set weighted_means=True."
-    )
-    return [caution] if leaking else []
-
-
-def _check_varies(term: str, spread: float, size: float, demeaned: bool) -> None:
-    if spread > 1e-9 * size:
-        return
-    if demeaned:
-        raise SpecificationError(
-            f"'{term}' does not vary across entities, so the period effects absorb it. Remove "
-            "it, or set effects='none'."
-        )
-    raise SpecificationError(f"'{term}' is constant. Remove it.")
-
-
-def moment_scores(
-    instruments: Instruments,
-    rows: Rows,
-    errors: Array,
-    mapping: Array,
-    *,
-    lags: int = PAPER_LAGS,
-    extras: Mapping[str, Array] | None = None,
-) -> Scores:
-    """Scores of estimates whose error is `mapping` times the weighted sum of z * `errors`."""
-    n_rows, n_periods = len(rows), len(rows.times)
-    Scores.check_df(n_rows, len(mapping))
-    by_row = {"instruments": instruments.z, "weights": instruments.weights, "errors": errors}
-    return period_scores(
-        instruments.moments(errors) @ mapping.T,
-        rows,
-        lags=lags,
-        small_sample=n_periods / (n_periods - 1) * (n_rows - 1) / (n_rows - len(mapping)),
-        extras={**(extras or {}), **by_row, "mapping": mapping},
-    )
-
-
-@dataclass(frozen=True, eq=False)
-class Regression:
+class InstrumentRegression:
     """Coefficients on the instruments, with their covariance and joint test."""
 
     coefficients: Array
@@ -144,7 +40,7 @@ class Regression:
         return np.sqrt(np.maximum(np.vecdot(z @ self.covariance.matrix, z), 0))
 
 
-class InstrumentedResult(DerivedResult):
+class InstrumentedResult(DerivedResult, ABC):
     """A result made of regressions on the instruments, which can be read at any characteristics."""
 
     @cached_property
@@ -161,6 +57,10 @@ class InstrumentedResult(DerivedResult):
         names = [str(name) for name in self.estimate.coords["characteristic"]]
         return Characteristics(names, self.array("characteristics"), self.characteristic_levels)
 
+    @cached_property
+    def _is_slope(self) -> Array:
+        return np.array([name != INTERCEPT for name in self.estimate.coords["instrument"]])
+
     @property
     def _instrument_names(self) -> pd.Index:
         return pd.Index(self.estimate.coords["instrument"], name="instrument")
@@ -171,11 +71,11 @@ class InstrumentedResult(DerivedResult):
             self._instruments, self.rows, errors, mapping, lags=lags, extras=extras
         )
 
-    def _regression(self, outcome: Array, coefficients: Array) -> Regression:
+    def _regression(self, outcome: Array, coefficients: Array) -> InstrumentRegression:
         instruments = self._instruments
         errors = outcome - instruments.z @ coefficients
         scores = slope_scores = self._moment_scores(errors, instruments.inverse_gram)
-        slopes = self._instrument_names != INTERCEPT
+        slopes = self._is_slope
         if slopes.any() and not slopes.all():
             slope_scores = self._moment_scores(errors, instruments.inverse_gram[slopes])
         test = self._joint_test(
@@ -186,11 +86,12 @@ class InstrumentedResult(DerivedResult):
             null="no characteristic forecasts returns",
         )
         covariance = self._covariance_of(scores, "the regressions on the instruments")
-        return Regression(coefficients, covariance, test)
+        return InstrumentRegression(coefficients, covariance, test)
 
-    def _regressions(self) -> Mapping[str, Regression]:
-        """By the name of their outcome, the return first."""
-        raise NotImplementedError
+    @property
+    @abstractmethod
+    def _regressions(self) -> Mapping[str, InstrumentRegression]:
+        """By the name of their outcome, "return" first."""
 
     def _instruments_at(self, points: pd.DataFrame) -> Array:
         means, scales = self.array("instrument_means"), self.array("instrument_scales")
@@ -202,13 +103,13 @@ class InstrumentedResult(DerivedResult):
         return (terms - np.average(means, axis=0, weights=np.bincount(time))) / scales
 
     def _expectations(self, z: Array, index: pd.Index) -> Table:
-        regressions = self._regressions()
+        regressions = self._regressions
         values = pd.DataFrame({k: z @ fit.coefficients for k, fit in regressions.items()}, index)
         errors = pd.DataFrame({k: fit.errors_at(z) for k, fit in regressions.items()}, index)
         notes = ["Standard errors are in parentheses."]
         if self.settings["effects"] == "time":
             notes.append("With period effects, values are relative to the average bond.")
-        notes += next(iter(regressions.values())).covariance.notes
+        notes += regressions["return"].covariance.notes
         return Table(values, "Expected values", errors=errors, notes=notes)
 
     def expected(self, at: Mapping[str, Any] | pd.DataFrame) -> Table:
@@ -247,7 +148,7 @@ class InstrumentedResult(DerivedResult):
         name, values = self._characteristics.numeric(characteristic)
         grid = np.unique(np.quantile(values, np.linspace(0.01, 0.99, 197), method="lower"))
         z = self._instruments_at(self._characteristics.points({name: grid}))
-        fit, instruments = next(iter(self._regressions().values())), self._instruments
+        fit, instruments = self._regressions["return"], self._instruments
         expected, relative = z @ fit.coefficients, self.settings["effects"] == "time"
 
         # Residuals added to the curve show its shape with the other characteristics held fixed.

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from econfactor.api import Array, check_count
-from econfactor_pricing._series import autoregression, month_ends
+from econfactor.api import Array, ar1_series, check_count
 
 _TENORS = np.array([0.5, 1, 2, 3, 5, 7, 10, 20, 30])
 _TERMS = np.array([5, 7, 10, 15, 20, 30])
@@ -23,7 +22,7 @@ class BondMarket:
         quotes: A dealer's month-end `price` by `bond` and `date`, with gaps and a few typos.
         trades: Noisier prices on scattered days.
         terms: By bond: `coupon`, `issue`, `maturity`, `amount`, and any `default` and `recovery`.
-        par_yields: The Treasury's par yields in percent, by date and maturity in years.
+        par_yields: The Treasury's par yields in percent, by date and maturity.
         issuers: By `bond` and `date`: `rating`, `equity`, `equity_volatility`, `debt` and
             `equity_momentum`.
     """
@@ -42,7 +41,7 @@ class BondMarket:
 
 
 def bond_market(
-    seed: int | np.random.Generator, *, n_bonds: int = 300, n_periods: int = 468
+    seed: int | np.random.Generator | None = None, *, n_bonds: int = 300, n_periods: int = 468
 ) -> BondMarket:
     """Raw prices of `n_bonds` at a time: each that matures or defaults makes way for a new issue.
 
@@ -56,7 +55,7 @@ def bond_market(
     dates = month_ends(check_count("n_periods", n_periods, 2))
     par_yields = _par_yields(rng, dates)
     rows = _lives(rng, check_count("n_bonds", n_bonds, 1), n_periods)
-    terms = _terms(rng, rows, dates, par_yields[10.0].to_numpy())
+    terms = _terms(rng, rows, dates, par_yields["10Y"].to_numpy())
     rows = rows[~rows["defaults"] & (rows["month"] < rows["due"])].reset_index(drop=True)
     rows["date"] = dates[rows["month"]]
 
@@ -71,17 +70,27 @@ def bond_market(
     )
 
 
+def month_ends(n_periods: int) -> pd.DatetimeIndex:
+    """From January 1973, where the paper's sample starts."""
+    firsts = np.datetime64("1973-02") + np.arange(n_periods)
+    return pd.DatetimeIndex(firsts.astype("datetime64[s]") - np.timedelta64(1, "D"))
+
+
 def _par_yields(rng: np.random.Generator, dates: pd.DatetimeIndex) -> pd.DataFrame:
-    level, slope = autoregression(rng.standard_normal((2, len(dates))), 0.99)[:, :, None]
+    level, slope = ar1_series(rng.standard_normal((2, len(dates))), 0.99, stationary=True)[
+        :, :, None
+    ]
     short_end = -np.expm1(-0.6 * _TENORS) / (0.6 * _TENORS)
     yields = 6.5 * np.exp(0.2 * level + (0.15 * slope - 0.25) * short_end)
-    return pd.DataFrame(yields.round(2), dates.rename("date"), _TENORS)
+    return pd.DataFrame(
+        yields.round(2), dates.rename("date"), ["6M", *(f"{t:g}Y" for t in _TENORS[1:])]
+    )
 
 
 def _lives(rng: np.random.Generator, n_bonds: int, n_periods: int) -> pd.DataFrame:
     """A row for each bond and month from its issue to its default or maturity."""
-    common, cycle = autoregression(rng.standard_normal((2, n_periods)), 0.97)
-    momentum = autoregression(rng.standard_normal((n_bonds, n_periods)), 0.85)
+    common, cycle = ar1_series(rng.standard_normal((2, n_periods)), 0.97, stationary=True)
+    momentum = ar1_series(rng.standard_normal((n_bonds, n_periods)), 0.85, stationary=True)
     bond, quality = np.arange(n_bonds), _NEW_ISSUE + rng.standard_normal(n_bonds)
     term = 12 * rng.choice(_TERMS, n_bonds)
     due = 1 + rng.integers(term)

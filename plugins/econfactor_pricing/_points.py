@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from econfactor.api import Array, DataError, Design, Panel, SpecificationError, suggestion
-from econfactor_pricing._sample import Sample
+from econfactor_pricing._sample import LaggedSample
 from econfactor_pricing._timing import split_formula
 
 
@@ -21,7 +21,7 @@ class Characteristics:
     levels: dict[str, list[Any]]
 
     @classmethod
-    def of(cls, sample: Sample) -> Self:
+    def of(cls, sample: LaggedSample) -> Self:
         """The characteristics in the rows that the sample's terms come from."""
         values, levels = np.empty((len(sample.characteristics), len(sample.weights))), {}
         for name, line in zip(sample.characteristics, values, strict=True):

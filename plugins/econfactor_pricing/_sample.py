@@ -27,7 +27,7 @@ _UNLAGGED = (
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class LaggedSample:
     """In `design`, `y` is the return and `x` holds the earlier period's terms."""
 
     design: Design
@@ -40,7 +40,7 @@ class Sample:
 
 def lagged_sample(
     formula: str, panel: Panel, lag: int, weights: str | None = None, factors: Sequence[str] = ()
-) -> Sample:
+) -> LaggedSample:
     """The rows that have a return, the factors, and `lag` periods earlier all the rest."""
     lag = check_count("characteristic_lag", lag)
     outcome, right = _timing.split_formula(formula)
@@ -73,7 +73,7 @@ def lagged_sample(
         x[:, j] = column[lines]
     design = Design(y[keep], x, outcome, known.terms, rows, panel, keep, dropped)
     by_time = np.reshape([common[name][0] for name in factors], (-1, len(panel.times))).T
-    return Sample(
+    return LaggedSample(
         design,
         np.ones(len(rows))
         if sizes is None

@@ -1,4 +1,4 @@
-"""Sample statistics of portfolio returns (Nozawa 2013, table 1)."""
+"""LaggedSample statistics of portfolio returns (Nozawa 2013, table 1)."""
 
 import numpy as np
 import pandas as pd

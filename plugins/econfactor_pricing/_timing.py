@@ -63,7 +63,22 @@ def split_formula(formula: object) -> tuple[str, str]:
     )
     if sides is None or not sides[1].strip():
         raise SpecificationError(f"A formula is text such as 'ret ~ spread', not {formula!r}.")
-    return sides[1].strip(), sides[2].strip()
+    outcome = sides[1].strip()
+    if _has_bare_operator(outcome):
+        raise SpecificationError(
+            f"The left side of '{formula}' must be one outcome. For arithmetic write I({outcome})."
+        )
+    return outcome, sides[2].strip()
+
+
+def _has_bare_operator(expression: str) -> bool:
+    """Whether arithmetic stands outside every call, where a formula gives it another meaning."""
+    depth = 0
+    for token in _TOKEN.findall(expression):
+        depth += (token == "(") - (token == ")")
+        if depth == 0 and token in "+-*/^:|":
+            return True
+    return False
 
 
 def earlier_rows(rows: Rows, periods: int | Array) -> Array:

@@ -3,9 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from econfactor.api import Panel, check_count
-from econfactor_pricing._market import BondMarket, bond_market
-from econfactor_pricing._series import autoregression, month_ends
+from econfactor.api import Panel, ar1_series, check_count
+from econfactor_pricing._market import BondMarket, bond_market, month_ends
 
 __all__ = ["BondMarket", "bond_market", "characteristics", "portfolios"]
 
@@ -16,27 +15,31 @@ _DEVIATIONS = np.array([5.71, 2.61])
 
 
 def portfolios(
-    seed: int | np.random.Generator,
+    seed: int | np.random.Generator | None = None,
     *,
-    n_assets: int = 10,
+    n_entities: int = 10,
     n_periods: int = 468,
     mispricing: float = 0.0,
-    autocorrelation: float = 0.15,
+    serial_correlation: float = 0.15,
 ) -> tuple[Panel, dict[str, float]]:
     """Portfolios' excess returns `ret` on the factors `level` and `slope`, and the true parameters.
 
-    The errors have the given first `autocorrelation`, and neighbours' errors are correlated.
+    The errors have the given `serial_correlation`, and neighbours' errors are correlated.
     Alphas alternate between plus and minus `mispricing`.
     """
     rng = np.random.default_rng(seed)
-    check_count("n_assets", n_assets, 3)
-    rank = np.linspace(0, 1, n_assets)
+    check_count("n_entities", n_entities, 3)
+    rank = np.linspace(0, 1, n_entities)
     betas = np.column_stack([0.27 + 0.1 * rank, 1.05 * rank**4 - 0.25])
-    alphas = mispricing * (-1.0) ** np.arange(n_assets)
+    alphas = mispricing * (-1.0) ** np.arange(n_entities)
     factors = _MEANS + _DEVIATIONS * rng.standard_normal((n_periods, 2))
-    errors = autoregression(rng.standard_normal((n_periods, n_assets)), 0.3).T
-    returns = alphas[:, None] + betas @ factors.T + 0.7 * autoregression(errors, autocorrelation)
-    labels = [str(j + 1) for j in range(n_assets)]
+    errors = ar1_series(rng.standard_normal((n_periods, n_entities)), 0.3, stationary=True).T
+    returns = (
+        alphas[:, None]
+        + betas @ factors.T
+        + 0.7 * ar1_series(errors, serial_correlation, stationary=True)
+    )
+    labels = [str(j + 1) for j in range(n_entities)]
     panel = Panel.from_arrays(
         {"ret": returns},
         common=dict(zip(_FACTORS, factors.T, strict=True)),
@@ -50,7 +53,7 @@ def portfolios(
 
 
 def characteristics(
-    seed: int | np.random.Generator,
+    seed: int | np.random.Generator | None = None,
     *,
     n_bonds: int = 100,
     n_periods: int = 468,

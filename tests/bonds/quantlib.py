@@ -76,7 +76,9 @@ def analytics(row):
     return {
         "price": price,
         "quote": quote.amount(),
-        "yield": bond.bondYield(quote, counter, ql.Compounded, row.frequency, date, 1e-13, 200),
+        "yield": bond.bondYield(
+            quote, counter, ql.Compounded, row.frequency, date, 1e-13, 200, row.rate
+        ),
         "accrued": bond.accruedAmount(date),
         "macaulay": ql.BondFunctions.duration(bond, rate, ql.Duration.Macaulay, date),
         "modified": ql.BondFunctions.duration(bond, rate, ql.Duration.Modified, date),

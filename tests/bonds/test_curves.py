@@ -18,7 +18,7 @@ def test_the_bootstrap_solves_the_par_bond_equations():
     grid = np.arange(1, 61) / 2
     coupons = CubicSpline(YEARS, PAR.iloc[0], bc_type="natural")(grid) / 200
     expected = np.linalg.solve(np.tri(60) * coupons[:, None] + np.eye(60), np.ones(60))
-    curves = ZeroCurves.from_par_yields(PAR, units="percent")
+    curves = ZeroCurves.from_par_yields(PAR, units="percent", maturity_units="years")
     np.testing.assert_allclose(curves.discount("2010-01-29", grid), expected, rtol=1e-12)
     assert curves.discount("2010-01-29", 0.25) == pytest.approx(1 / 1.0025)
     np.testing.assert_allclose(curves.yields([1, 7.3, 50]).iloc[1], 2 * np.log(1.025), rtol=1e-4)
@@ -28,7 +28,9 @@ def test_the_bootstrap_solves_the_par_bond_equations():
 def test_par_yields_come_back_whatever_the_gaps_and_order(frequency):
     par = PAR.copy()
     par.loc["2010-01-29", [0.25, 7, 30]] = np.nan
-    curves = ZeroCurves.from_par_yields(par.iloc[::-1, ::-1], units="percent", frequency=frequency)
+    curves = ZeroCurves.from_par_yields(
+        par.iloc[::-1, ::-1], units="percent", maturity_units="years", frequency=frequency
+    )
     again = curves.par_yields(YEARS, frequency=frequency).to_numpy()
     np.testing.assert_allclose(np.where(par.isna(), np.nan, 100 * again), par, rtol=1e-10)
 
@@ -36,12 +38,14 @@ def test_par_yields_come_back_whatever_the_gaps_and_order(frequency):
 def test_a_gap_at_the_long_end_extends_the_last_forward_rate():
     zeros = PAR.iloc[:1].copy()
     zeros[30] = np.nan
-    discounts = ZeroCurves(zeros, units="percent").discount("2010-01-29", [10, 20, 30])
+    discounts = ZeroCurves(zeros, units="percent", maturity_units="years").discount(
+        "2010-01-29", [10, 20, 30]
+    )
     assert discounts[2] / discounts[1] == pytest.approx(discounts[1] / discounts[0])
 
 
 def test_a_par_bond_is_worth_par():
-    curves = ZeroCurves.from_par_yields(PAR, units="percent")
+    curves = ZeroCurves.from_par_yields(PAR, units="percent", maturity_units="years")
     bond = FixedCouponBonds(0.038, "2020-01-29")
     assert bond.synthetic_price("2010-01-29", curves) == pytest.approx(100, abs=0.01)
 
@@ -49,8 +53,10 @@ def test_a_par_bond_is_worth_par():
 def test_bootstrapping_recovers_the_feds_zero_curves(data_dir):
     parameters = pd.read_csv(data_dir / "gsw_params.csv", index_col=0)[::20]
     truth = svensson_yields(parameters, np.arange(1, 121) / 4)
-    par = ZeroCurves(truth, units="percent").par_yields(YEARS)
-    ours = ZeroCurves.from_par_yields(par, units="decimal").yields(truth.columns)
+    par = ZeroCurves(truth, units="percent", maturity_units="years").par_yields(YEARS)
+    ours = ZeroCurves.from_par_yields(par, units="decimal", maturity_units="years").yields(
+        truth.columns
+    )
     errors_in_bp = np.abs(1e4 * ours.to_numpy() - 100 * truth.to_numpy())
     assert errors_in_bp.mean() < 1
     quoted = np.isin(truth.columns, YEARS[:8])
@@ -59,20 +65,22 @@ def test_bootstrapping_recovers_the_feds_zero_curves(data_dir):
 
 def test_a_date_takes_the_latest_recent_curve_and_never_a_later_one():
     with_holiday = PAR.reindex(PAR.index.append(pd.to_datetime(["2010-01-31"])))
-    curves = ZeroCurves(with_holiday, units="percent")
+    curves = ZeroCurves(with_holiday, units="percent", maturity_units="years")
     assert curves.discount("2010-01-31", 10) == pytest.approx(np.exp(-0.38))
     for date in ("2010-01-28", "2010-02-25"):
         with pytest.raises(ef.DataError, match=f"no curve on '{date}'"):
             curves.discount(date, 10)
-    patient = ZeroCurves(PAR, units="percent", max_age=31)
+    patient = ZeroCurves(PAR, units="percent", maturity_units="years", max_age=31)
     assert patient.discount("2010-02-25", 10) == pytest.approx(np.exp(-0.38))
 
 
 @pytest.mark.parametrize(
     ("frame", "units", "message"),
     [
-        (PAR, "decimal", "Check the units"),
-        (PAR / 100, "percent", "Check the units"),
+        (PAR, "decimal", "look like percent"),
+        (PAR / 100, "percent", "look like decimal"),
+        (PAR.replace(4.5, -999), "percent", "declared as percent"),
+        (PAR.replace(4.5, 150), "percent", "Mark a missing one"),
         (PAR.set_axis(12 * np.array(YEARS), axis=1), "percent", "look like months"),
         (pd.concat([PAR, PAR]), "percent", "a date of its own"),
         (PAR.reset_index(drop=True), "percent", "must hold dates"),
@@ -82,7 +90,17 @@ def test_a_date_takes_the_latest_recent_curve_and_never_a_later_one():
 )
 def test_bad_curves_are_named(frame, units, message):
     with pytest.raises(ef.DataError, match=message):
-        ZeroCurves.from_par_yields(frame, units=units)
+        ZeroCurves.from_par_yields(frame, units=units, maturity_units="years")
+
+
+def test_bare_maturities_need_their_unit():
+    with pytest.raises(ef.DataError, match="Pass maturity_units"):
+        ZeroCurves(PAR, units="percent")
+
+
+def test_a_curve_that_hovers_round_zero_is_no_mistake():
+    curves = ZeroCurves((PAR - 3) / 15, units="percent", maturity_units="years")
+    assert curves.yields(0.25).iloc[0, 0] == pytest.approx(-2 / 1500)
 
 
 def test_the_treasurys_own_file_is_bootstrapped(data_dir):

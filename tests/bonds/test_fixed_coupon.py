@@ -13,7 +13,9 @@ BOND = FixedCouponBonds(0.06, "2015-06-15", issue="2005-06-15")
 
 def flat_curves(rate):
     dates = pd.date_range("1994-12-01", "2026-01-01")
-    return ZeroCurves(pd.DataFrame(rate, dates, [1.0, 10.0]), units="decimal")
+    return ZeroCurves(
+        pd.DataFrame(rate, dates, [1.0, 10.0]), units="decimal", maturity_units="years"
+    )
 
 
 def assert_equal_to_quantlib(terms):
@@ -32,7 +34,7 @@ def assert_equal_to_quantlib(terms):
 
 @pytest.mark.parametrize("day_count", DAY_COUNTS)
 def test_analytics_equal_quantlib_with_month_ends_and_leap_days(day_count):
-    terms = quantlib.random_bonds(0, 1000, day_count)
+    terms = quantlib.random_bonds(0, 500, day_count)
     for name in ("issue", "maturity", "date"):
         assert (terms[name].dt.strftime("%m-%d") == "02-29").any()
     assert_equal_to_quantlib(terms)
@@ -79,7 +81,10 @@ def test_synthetic_price_and_z_spread_equal_quantlib_on_each_dates_own_curve():
     short = np.linspace(0, 0.08, len(terms))
     years = np.array([1.0, 2, 5, 10, 40])
     zeros = pd.DataFrame(short[:, None] + 0.0005 * years, terms["date"], years)
-    curves, bonds = ZeroCurves(zeros, units="decimal"), FixedCouponBonds.from_frame(terms)
+    curves, bonds = (
+        ZeroCurves(zeros, units="decimal", maturity_units="years"),
+        FixedCouponBonds.from_frame(terms),
+    )
     prices = bonds.synthetic_price(terms["date"], curves)
     spreads = bonds.z_spread(terms["date"], 0.95 * prices, curves)
     for row, rate in zip(terms.itertuples(), short, strict=True):

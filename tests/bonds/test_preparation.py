@@ -6,7 +6,9 @@ import econfactor as ef
 from econfactor import bonds
 
 MONTHS = pd.date_range("2010-01-31", periods=12, freq="ME")
-CURVES = bonds.ZeroCurves(pd.DataFrame(0.02, MONTHS, [1.0, 10.0]), units="decimal")
+CURVES = bonds.ZeroCurves(
+    pd.DataFrame(0.02, MONTHS, [1.0, 10.0]), units="decimal", maturity_units="years"
+)
 TERMS = {"coupon": 0.06, "issue": "2005-06-15", "maturity": "2020-06-15"}
 
 

@@ -52,11 +52,12 @@ def test_rated_euro_bonds_are_fitted_as_well_as_by_nelson_siegel(data_dir, ratin
     years = (pd.to_datetime(paid["pay_date"]) - pd.Timestamp("2005-11-15")).dt.days / 365.25
     flows = pd.DataFrame({"years": years, "amount": paid["cashflow"]})
     curve = spline_curve(flows, prices)
-    flows, years = flows.loc[prices.index], years[prices.index]
+    flows = flows.loc[prices.index]
+    (years, amounts), owner = flows.to_numpy().T, prices.index.get_indexer(flows.index)
 
     def errors(zero_yields):
-        values = flows["amount"] * np.exp(-np.asarray(zero_yields) * years)
-        return prices - values.groupby("isin").sum()[prices.index]
+        values = amounts * np.exp(-np.asarray(zero_yields) * years)
+        return prices.to_numpy() - np.bincount(owner, values)
 
     def nelson_siegel(p):
         x = years / np.exp(p[3])
@@ -65,7 +66,7 @@ def test_rated_euro_bonds_are_fitted_as_well_as_by_nelson_siegel(data_dir, ratin
     # Both curves minimise, and are judged by, price errors scaled to errors in yield.
     terms = FixedCouponBonds(bonds["coupon_rate"], bonds["maturity_date"], frequency=1)
     yields = terms.yield_to_maturity(bonds["date"], bonds["price"])
-    scale = prices * terms.macaulay_duration(bonds["date"], yields)
+    scale = (prices * terms.macaulay_duration(bonds["date"], yields)).to_numpy()
     rival = least_squares(lambda p: nelson_siegel(p) / scale, [0.05, -0.02, 0, 1]).fun
     np.testing.assert_allclose(curve.errors, errors(curve.yields(years)), atol=1e-9)
     assert curve.converged

@@ -11,4 +11,4 @@ def munnell():
 
 @pytest.fixture(scope="session")
 def panel():
-    return simulate.static_panel(1, 40, 30)[0]
+    return simulate.static_panel(1, n_entities=40, n_periods=30)[0]

@@ -115,7 +115,7 @@ def test_an_entity_that_swamps_the_average_is_named(panel):
         (CCE(FORMULA, inference=ef.inference.CommonFactorAdjusted()), "CCEFactor alone"),
         (CCE(FORMULA, inference=ef.inference.DriscollKraay()), "one score for each entity"),
         (CCEFactor(FORMULA, estimator="mg"), "estimator must be one of"),
-        (CCEFactor(FORMULA, n_factors="IC9"), "n_factors must be one of"),
+        (CCEFactor(FORMULA, n_factors="IC9"), "it is a number, must be one of"),
         (CCEFactor(FORMULA, n_factors=1.5), "n_factors must be a whole number"),
         (CCEFactor(FORMULA, n_factors=3, max_factors=2), "more than max_factors=2"),
         (CCEFactor(FORMULA, n_factors=28), "at most 27"),

@@ -61,7 +61,7 @@ def test_the_default_plot_shows_the_factors(result):
 
 
 def test_zero_factors_is_an_ordinary_result(tmp_path):
-    panel = simulate.static_panel(2, 60, 40, factor_scale=0)[0]
+    panel = simulate.static_panel(2, n_entities=60, n_periods=40, factor_scale=0)[0]
     result, plain = CCEFactor(FORMULA).fit(panel), RandomCoefficients(FORMULA).fit(panel)
     assert result.n_factors == 0
     assert result.factors.shape == (40, 0)
@@ -83,7 +83,7 @@ def test_observed_factors_alone_need_no_cce_step(panel):
 
 
 def test_bonds_with_short_staggered_lives_reveal_the_one_factor():
-    panel = simulate.static_panel(0, 300, 60)[0]
+    panel = simulate.static_panel(0, n_entities=300, n_periods=60)[0]
     age = panel.rows.time - np.random.default_rng(0).integers(-15, 50, 300)[panel.rows.entity]
     result = CCEFactor(FORMULA, max_factors=3).fit(panel.where((age >= 0) & (age < 25)))
     assert result.converged
@@ -103,7 +103,9 @@ def test_an_outlier_in_a_panel_with_gaps_is_tamed_and_named(panel):
 
 
 def test_the_simulator_holds_coefficients_fixed_on_request():
-    first, second = (simulate.static_panel(s, 30, 4000, coefficient_seed=5) for s in (0, 1))
+    first, second = (
+        simulate.static_panel(s, n_entities=30, n_periods=4000, coefficient_seed=5) for s in (0, 1)
+    )
     assert first[1] == second[1]
     slopes = [MeanGroup(f"{FORMULA} + factor").fit(p).entity_params for p, _ in (first, second)]
     assert_allclose(*slopes, atol=0.15)

@@ -140,7 +140,9 @@ def test_the_jackknife_combines_fits_on_the_two_halves(panel, model):
 @pytest.mark.parametrize("cls", [MeanGroup, RandomCoefficients, CCE, CCEFactor])
 def test_the_jackknife_shrinks_the_bias_of_a_lagged_outcome(cls):
     scale = cls in (CCE, CCEFactor)
-    panel, truth = simulate.dynamic_panel(0, 1500, 40, factor_scale=scale, slope=0.2)
+    panel, truth = simulate.dynamic_panel(
+        0, n_entities=1500, n_periods=40, factor_scale=scale, slope=0.2
+    )
     model = cls("diff(y) ~ lag(y) + d + x1 + x2")
     plain, corrected = (model.clone(correction=c).fit(panel) for c in ("none", "jackknife"))
     errors = [fit.params["lag(y)"] - truth["lag(y)"] for fit in (plain, corrected)]
@@ -180,7 +182,7 @@ def test_the_means_of_a_centred_regressor_are_not_taken_for_a_factor(panel):
 
 
 def test_ignoring_a_factor_brings_a_caution(panel):
-    independent = simulate.static_panel(1, 40, 30, factor_scale=0)[0]
+    independent = simulate.static_panel(1, n_entities=40, n_periods=30, factor_scale=0)[0]
     assert "CCE and CCEFactor allow for it" in " ".join(MeanGroup(FORMULA).fit(panel).notes)
     assert not MeanGroup(FORMULA).fit(independent).notes
 

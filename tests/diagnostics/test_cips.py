@@ -3,6 +3,7 @@ import pytest
 
 import econfactor as ef
 from econfactor.diagnostics import cips
+from econfactor.diagnostics._cips import _balanced_tstats
 from tests.cce.reference import cases
 
 
@@ -22,7 +23,7 @@ def test_every_reference_case(data_dir):
     for case, panel, _ in cases(data_dir, "cips"):
         options = case["options"]
         trend = {"none": "n", "drift": "c", "trend": "ct"}[options["type"]]
-        settings = {"truncated": options["truncated"], "draws": 99}
+        settings = {"truncated": options["truncated"], "replications": 99}
         test = cips(panel[options["variable"]], options["lags"], trend, **settings)
         assert test.statistic == pytest.approx(case["statistic"], rel=1e-6), case["id"]
 
@@ -32,28 +33,37 @@ def test_every_reference_case(data_dir):
 )
 def test_critical_values_equal_pesarans(trend, published):
     """Pesaran (2007), table II, at N=20 and T=50, as plm 2.6.2 lists it."""
-    details = cips(variable(series(1, t=51)), 0, trend, draws=999).details
+    details = cips(variable(series(1, t=51)), 0, trend, replications=999).details
     assert [details["critical_5%"], details["critical_10%"]] == pytest.approx(published, abs=0.05)
 
 
+@pytest.mark.parametrize(("lags", "trend"), [(0, "n"), (1, "c"), (2, "ct")])
+def test_a_simulated_panel_has_the_statistic_that_cips_gives_it(lags, trend):
+    seen = np.ones((8, 30 - lags - 1), dtype=bool)
+    (simulated,) = next(_balanced_tstats(np.random.default_rng(3), seen, lags, trend, 1))
+    walks = np.random.default_rng(3).standard_normal((8, 30)).cumsum(axis=1)
+    test = cips(variable(walks), lags, trend, replications=99)
+    assert simulated == pytest.approx(test.details["entity_tstats"].to_numpy(), abs=1e-9)
+
+
 def test_it_tells_stationary_series_from_random_walks():
-    assert cips(variable(series(1)), draws=199).pvalue > 0.05
-    assert cips(variable(series(0.6)), draws=199).pvalue == 1 / 200
+    assert cips(variable(series(1)), replications=199).pvalue > 0.05
+    assert cips(variable(series(0.6)), replications=199).pvalue == 1 / 200
 
 
 def test_no_change_is_taken_across_a_gap():
     y = series(1)
     y[:, 20], y[3, 30] = np.nan, np.nan
-    test = cips(variable(y).dropna("time", how="all"), draws=99)
+    test = cips(variable(y).dropna("time", how="all"), replications=99)
     assert test.details["rows"] == 20 * (48 - 3) - 3
-    assert test.statistic == pytest.approx(cips(variable(y), draws=99).statistic)
+    assert test.statistic == pytest.approx(cips(variable(y), replications=99).statistic)
 
 
 def test_constant_and_short_series_are_left_out():
     y = series(1)
-    expected = cips(variable(y[2:]), draws=99)
+    expected = cips(variable(y[2:]), replications=99)
     y[0], y[1, 6:] = 3.0, np.nan
-    test = cips(variable(y), draws=99)
+    test = cips(variable(y), replications=99)
     assert (test.statistic, test.pvalue) == pytest.approx((expected.statistic, expected.pvalue))
     assert "constant throughout ('0')" in test.notes[0]
     assert "fewer than the 7 periods" in test.notes[1]
@@ -74,7 +84,7 @@ def test_the_levels_of_series_that_come_and_go_change_nothing(trend, drift):
     y[(rng.random(y.shape) < 0.05) | (np.arange(50) < rng.integers(-10, 20, (20, 1)))] = np.nan
     y[0, :-3] = np.nan
     own = 100 * rng.standard_normal((20, 1)) + drift * rng.standard_normal((20, 1)) * np.arange(50)
-    plain, shifted = (cips(variable(v), trend=trend, draws=99) for v in (y, y + own))
+    plain, shifted = (cips(variable(v), trend=trend, replications=99) for v in (y, y + own))
     assert shifted.statistic == pytest.approx(plain.statistic)
     assert shifted.pvalue < 0.05
 
@@ -83,7 +93,7 @@ def test_with_holes_the_critical_value_is_that_of_walks_with_a_factor():
     rng = np.random.default_rng(2)
     holes = np.where(rng.random((30, 40)) < 0.12, np.nan, 0)
     tests = [
-        cips(variable(holes + steps.cumsum(axis=1)), draws=499)
+        cips(variable(holes + steps.cumsum(axis=1)), replications=499)
         for steps in rng.standard_normal((60, 30, 40)) + 2 * rng.standard_normal((60, 1, 40))
     ]
     assert np.mean([test.pvalue for test in tests]) == pytest.approx(0.5, abs=0.08)

@@ -145,8 +145,21 @@ def test_leads_and_lags_refuse_a_lagged_outcome(term):
     assert "A lag of the outcome" in str(model.clone(correction="none").fit(panel).notes)
 
 
+@pytest.mark.parametrize("term", ["lag(spread)", "level"])
+def test_leads_and_lags_refuse_the_lagged_level_of_a_change(term):
+    panel = trending(n=8, t=40).assign(level="lag(spread)")
+    with pytest.raises(ef.SpecificationError, match="contain the outcome itself"):
+        PanelCointegration(f"diff(spread) ~ bid_ask + {term}", n_factors=1).fit(panel)
+
+
 @pytest.mark.parametrize(
-    ("formula", "is_noted"), [("diff(y) ~ diff(lag(y))", True), ("y ~ lag(y2)", False)]
+    ("formula", "is_noted"),
+    [
+        ("diff(y) ~ diff(lag(y))", True),
+        ("diff(y) ~ x1 + lag(y)", True),
+        ("y ~ lag(y2)", False),
+        ("np.abs(y) ~ lag(np.abs(x1))", False),
+    ],
 )
 def test_a_lagged_outcome_is_known_however_it_is_written(formula, is_noted):
     result = InteractiveEffects(formula, n_factors=1).fit(stationary().assign(y2="x2"))

@@ -11,7 +11,7 @@ import econfactor as ef
 from econfactor.api import information_criterion
 from econfactor_interactive import InteractiveEffects, PanelCointegration, _balanced, _unbalanced
 from econfactor_interactive._regression import Regression
-from econfactor_interactive._sample import Sample
+from econfactor_interactive._sample import SweptSample
 from econfactor_interactive._solver import Solver
 from tests.interactive.panels import EFFECTS, FORMULA, from_tables, stationary, trending, with_holes
 from tests.interactive.paper_iteration import entirely_updated, group_filtered
@@ -20,7 +20,9 @@ PRODUCTION = "log(gsp) ~ log(pcap) + log(pc) + log(emp) + unemp"
 
 
 def regression_of(formula, panel, effects):
-    return Sample(InteractiveEffects(formula, effects=effects).design(panel), effects).regression
+    return SweptSample(
+        InteractiveEffects(formula, effects=effects).design(panel), effects
+    ).regression
 
 
 def test_reaches_the_fixed_point_of_the_papers_iteration():

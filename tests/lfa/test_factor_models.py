@@ -258,7 +258,7 @@ def test_frozen_quotes_get_a_note(frequency, run, noted):
 
 def test_persistence_gets_a_note_and_wider_intervals():
     assert not LFA().fit(simulate.one_factor(0)[0]).notes
-    result = LFA().fit(simulate.one_factor(0, persistence=0.8)[0])
+    result = LFA().fit(simulate.one_factor(0, serial_correlation=0.8)[0])
     assert "EqualWeightedCosine" in notes(result)
     assert (result.std_errors > 1.3 * result.with_inference(ef.inference.Robust()).std_errors).all()
 

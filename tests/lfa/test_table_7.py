@@ -39,7 +39,7 @@ def test_column(column, method):
 
 
 def test_simulator_draws_from_the_papers_design():
-    panel, _ = simulate.one_factor(0, n_periods=50_000, persistence=0.5)
+    panel, _ = simulate.one_factor(0, n_periods=50_000, serial_correlation=0.5)
     steps, x = np.arange(12) / 10, panel["rate"].values
     expected = np.outer(1 + steps, 1 + steps) + np.diag((0.2 + steps) ** 2)
     assert np.cov(x) == pytest.approx(expected, rel=0.03)

@@ -91,3 +91,16 @@ def test_a_signal_that_looks_ahead_is_refused(panel):
     with pytest.raises(ef.SpecificationError, match="negative lag"):
         sort_portfolios(panel, "lag(ret, -1)")
     assert len(sort_portfolios(panel, "lag(size) + np.maximum(size, -1)"))
+
+
+@pytest.mark.parametrize(
+    "name", ["CharacteristicPricing", "ForecastingRegression", "KernelRegression"]
+)
+def test_arithmetic_on_the_left_must_be_in_i_as_in_any_formula(name):
+    panel, _ = simulate.characteristics(0, n_bonds=12, n_periods=30)
+    right = "spread" if name == "KernelRegression" else "spread + size + duration"
+    model = getattr(ef.models, name)
+    with pytest.raises(ef.SpecificationError, match=r"write I\(ret - level\)"):
+        model(f"ret - level ~ {right}").fit(panel)
+    named = model(f"net ~ {right}").fit(panel.assign(net="ret - level"))
+    assert model(f"I(ret - level) ~ {right}").fit(panel).params.equals(named.params)

@@ -91,14 +91,27 @@ def test_the_default_test_is_hotellings_on_twice_as_many_cosines(panel, result):
 
 
 def test_with_every_cosine_the_default_test_is_grs():
-    tests = MODEL.fit(simulate.portfolios(0, n_assets=50, n_periods=60, autocorrelation=0)[0]).tests
+    tests = MODEL.fit(
+        simulate.portfolios(0, n_entities=50, n_periods=60, serial_correlation=0)[0]
+    ).tests
     assert tests["alphas"].df == tests["grs"].df == (50, 8)
     assert tests["alphas"].statistic == pytest.approx(tests["grs"].statistic)
-    assert not tests["alphas"].notes
     persistent = MODEL.fit(
-        simulate.portfolios(0, n_assets=25, n_periods=60, autocorrelation=0.4)[0]
+        simulate.portfolios(0, n_entities=25, n_periods=60, serial_correlation=0.4)[0]
     )
-    assert "only part of that" in persistent.tests["alphas"].notes[0]
+    assert "residuals are autocorrelated" in persistent.tests["alphas"].notes[0]
+
+
+@pytest.mark.parametrize(
+    ("n_assets", "n_periods", "is_noted"),
+    [(25, 60, True), (50, 60, True), (30, 120, True), (10, 120, False), (50, 468, False)],
+)
+def test_many_assets_for_the_sample_are_noted_whatever_the_residuals(n_assets, n_periods, is_noted):
+    panel, _ = simulate.portfolios(
+        0, n_entities=n_assets, n_periods=n_periods, serial_correlation=0
+    )
+    notes = MODEL.fit(panel).notes
+    assert any("fewer assets or a longer sample" in note for note in notes) == is_noted
 
 
 def test_the_default_test_holds_its_size_in_five_years_of_25_portfolios():
@@ -114,7 +127,7 @@ def test_the_default_test_holds_its_size_in_five_years_of_25_portfolios():
 
 def test_grs_warns_of_autocorrelation(result):
     assert "autocorrelated" in result.tests["grs"].notes[0]
-    assert not MODEL.fit(simulate.portfolios(2, autocorrelation=0)[0]).notes
+    assert not MODEL.fit(simulate.portfolios(2, serial_correlation=0)[0]).notes
 
 
 def test_fit_statistics(panel, result):
@@ -202,7 +215,7 @@ def test_inference_that_cannot_test_the_alphas_gives_way_to_the_default(panel, r
 
 
 def test_more_assets_than_periods():
-    wide, _ = simulate.portfolios(0, n_assets=70, n_periods=72)
+    wide, _ = simulate.portfolios(0, n_entities=70, n_periods=72)
     with pytest.raises(ef.DataError, match="70 assets needs at least 73 periods"):
         MODEL.fit(wide)
     wide = wide.assign(sort=pd.Series(np.arange(70) // 10, wide.entities))
@@ -210,7 +223,7 @@ def test_more_assets_than_periods():
     assert not fit.tests
     assert list(fit.by_group().frame["p-value"].isna()) == [False] * 7 + [True]
     assert "10 largest of 70" in str(fit.summary())
-    assert MODEL.fit(simulate.portfolios(0, n_assets=70, n_periods=73)[0]).tests["grs"].df == (
+    assert MODEL.fit(simulate.portfolios(0, n_entities=70, n_periods=73)[0]).tests["grs"].df == (
         70,
         1,
     )
