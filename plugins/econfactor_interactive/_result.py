@@ -62,10 +62,11 @@ class InteractiveResult(Result):
         by_entity = np.column_stack(
             [np.add.reduceat((part - part.mean()) * outcome, starts) for part in parts.values()]
         )
-        sums, labels = by_entity.sum(axis=0, keepdims=True), ["overall"]
+        sums = by_entity.sum(axis=0, keepdims=True)
+        labels: list[Any] = ["overall"]
         if self._has("group_codes"):
             sums = np.vstack([sums, group_sums(by_entity, self.array("group_codes"))])
-            labels += list(self.estimate.coords["group"])
+            labels.extend(self.estimate.coords["group"])
         return pd.DataFrame(sums / sums.sum(axis=1, keepdims=True), labels, list(parts))
 
     def _has(self, array: str) -> bool:
@@ -111,7 +112,9 @@ class InteractiveResult(Result):
     def summary_tables(self) -> list[Table]:
         tables, slopes = super().summary_tables(), self.array("params_by_correction")
         if len(slopes) > 1:
-            names = [_CORRECTION_LABELS.get(c, c) for c in self.estimate.coords["correction"]]
+            names = [
+                _CORRECTION_LABELS.get(c, c) for c in map(str, self.estimate.coords["correction"])
+            ]
             frame = pd.DataFrame(slopes.T, self._terms, pd.Index(names, name="correction"))
             tables.append(Table(frame, "Slopes by correction"))
         return [*tables, Table(self.variance_shares(), "Shares of variation", formats=".1%")]

@@ -36,8 +36,8 @@ class ForecastingResult(InstrumentedResult):
     def univariate(self) -> Table:
         """One regression for each term, on the same rows as the joint one."""
         names, joint = self.estimate.terms, self._instruments
-        constant, lines = list(np.flatnonzero(~self._is_slope)), {}
-        for j in np.flatnonzero(self._is_slope):
+        constant, lines = np.flatnonzero(~self._is_slope).tolist(), {}
+        for j in np.flatnonzero(self._is_slope).tolist():
             alone = Instruments(joint.z[:, [j, *constant]], joint.weights, joint.time)
             b = alone.inverse_gram @ alone.moments(self._returns).sum(axis=0)
             errors, extras = self._returns - alone.z @ b, self._scores.extras
