@@ -11,11 +11,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from econfactor._numerics.arrays import Array
-from econfactor._statespace.likelihood import MARGIN, Point
+from econfactor._statespace.likelihood import Point
+from econfactor._statespace.parameters import ParameterSpace
+from econfactor._statespace.roots import MARGIN, Roots
 
 _APPROACH = 0.9  # the share of the way to an open bound that one step may go
 _SAME_PEAK = 1.0  # a squared distance, in standard errors
 _SETTLED = 1e-11
+_CORRECTIONS = 8  # of a step that leaves the stationary region
 _FAR = 2.0  # a gain in log likelihood above which the curvature is computed afresh
 
 
@@ -47,8 +50,8 @@ class Climb:
         """None if the point has no likelihood, or is not stationary though it could be."""
         if point.run is None:
             return None
-        if _outside(point):
-            inside = _restored(point, invert(point.rough_information))
+        if point.roots.n_outside:
+            inside = _stationary(point, point.roots, invert(point.rough_information))
             if inside is None or inside.run is None:
                 return None
             point = inside
@@ -137,26 +140,31 @@ class Climb:
         """The gradient of the Lagrangian."""
         if not step.root_prices.any():
             return point.gradient
-        return point.gradient + step.root_prices @ point.margin_slopes[: len(step.root_prices)]
+        return (
+            point.gradient + step.root_prices @ point.roots.margin_slopes[: len(step.root_prices)]
+        )
 
     def plan(self, inverse: Array, watched: int = 0) -> Step:
         """The next step, minding the roots on the edge and at least the `watched` nearest."""
-        at_edge = int(np.sum(self.point.margins < 2 * MARGIN))
-        roots = max(watched, at_edge, self.unit_roots)
-        step = _best_step(self.point, self.point.gradient, inverse, roots)
+        point = self.point
+        watched = max(watched, point.roots.n_on_edge, self.unit_roots)
+        step = _best_step(point.space, point.roots, point.gradient, inverse, watched)
         self.on_bound, self.unit_roots = step.on_bound, int(np.count_nonzero(step.root_prices))
         return step
 
     def take(self, step: Step, length: float, inverse: Array) -> Point | None:
         """The point `length` of the way along a step, brought back into the stationary region."""
-        return _restored(_advance(self.point, step, length), inverse)
+        return _stationary(self.point, self._ahead(step, length), inverse)
+
+    def _ahead(self, step: Step, length: float) -> Roots:
+        return _advance(self.point.space, self.point.roots, step, length)
 
     def _search_line(self, step: Step, inverse: Array) -> tuple[Point | None, Step, float]:
-        whole = _advance(self.point, step, 1.0)
-        if (outside := _outside(whole)) > len(step.root_prices):
-            step = self.plan(inverse, outside)
-            whole = _advance(self.point, step, 1.0)
-        trial, length = _restored(whole, inverse), 1.0
+        whole = self._ahead(step, 1.0)
+        if whole.n_outside > len(step.root_prices):
+            step = self.plan(inverse, whole.n_outside)
+            whole = self._ahead(step, 1.0)
+        trial, length = _stationary(self.point, whole, inverse), 1.0
         slope = float(self.point.gradient @ step.move)
         while length > 1e-9 and slope > 0:
             rise = -np.inf if trial is None else trial.loglik - self.point.loglik
@@ -167,43 +175,41 @@ class Climb:
         return None, step, length
 
 
-def _outside(point: Point) -> int:
-    return int(np.sum(point.margins < MARGIN / 2))
-
-
-def _restored(point: Point, inverse: Array) -> Point | None:
-    """The nearest point in the stationary region, if it can be found."""
-    watched = 0
-    for _ in range(8):
-        if not (outside := _outside(point)):
-            return point
-        if np.isinf(point.margins[0]):
+def _stationary(origin: Point, roots: Roots, inverse: Array) -> Point | None:
+    """The point in the stationary region that is nearest to `roots`, if it can be found."""
+    space, watched = origin.space, 0
+    for _ in range(_CORRECTIONS):
+        if not roots.n_outside:
+            point = origin.moved(roots.x)
+            if not (roots := point.roots).n_outside:
+                return point
+        if np.isinf(roots.margins[0]):
             break
-        watched = max(watched, outside)
-        point = _advance(point, _best_step(point, np.zeros(len(point.x)), inverse, watched), 1.0)
+        watched = max(watched, roots.n_outside)
+        back = _best_step(space, roots, np.zeros(len(roots.x)), inverse, watched)
+        roots = _advance(space, roots, back, 1.0)
     return None
 
 
-def _room(point: Point) -> tuple[Array, Array]:
+def _room(space: ParameterSpace, x: Array) -> tuple[Array, Array]:
     """How far down and up one step may go."""
-    space = point.space
     reach = np.where(space.is_variance, 1, _APPROACH)
-    return reach * (point.x - space.low), reach * (space.high - point.x)
+    return reach * (x - space.low), reach * (space.high - x)
 
 
-def _advance(point: Point, step: Step, length: float) -> Point:
-    space, x = point.space, point.x + length * step.move
-    below, above = _room(point)
-    x = np.clip(x, point.x - below, point.x + above)  # against rounding in the step
-    lands = step.on_bound & ((length == 1) | (point.x == 0))
+def _advance(space: ParameterSpace, roots: Roots, step: Step, length: float) -> Roots:
+    below, above = _room(space, roots.x)
+    x = roots.x + np.minimum(np.maximum(length * step.move, -below), above)  # against rounding
+    lands = step.on_bound & ((length == 1) | (roots.x == 0))
     x[space.is_variance & lands] = 0
-    return point.moved(x)
+    return roots.extrapolated(x)
 
 
 def invert(curvature: Array) -> Array:
     """The inverse of a curvature, with flat directions damped."""
     scale = np.sqrt(np.abs(np.diag(curvature)))
-    scale = np.outer(*[np.where(scale > 0, scale, 1)] * 2)
+    scale[~(scale > 0)] = 1
+    scale = scale[:, None] * scale
     return np.linalg.inv(curvature / scale + 1e-11 * np.eye(len(scale))) / scale
 
 
@@ -220,19 +226,18 @@ def _bfgs(curvature: Array, move: Array, fall: Array) -> Array | None:
     )
 
 
-def _best_step(point: Point, gradient: Array, inverse: Array, roots: int) -> Step:
-    """Maximise the quadratic model subject to `normals @ move + room >= 0`."""
-    (below, above), identity = _room(point), np.eye(len(point.x))
-    low, high = np.isfinite(below), np.isfinite(above)
-    normals, rooms = [identity[low], -identity[high]], [below[low], above[high]]
-    if roots:
-        normals.append(point.margin_slopes[:roots])
-        rooms.append(point.margins[:roots] - MARGIN)
-    normal, room = np.vstack(normals), np.concatenate(rooms)
+def _best_step(
+    space: ParameterSpace, roots: Roots, gradient: Array, inverse: Array, watched: int
+) -> Step:
+    """Maximise the quadratic model subject to `normal @ move + room >= 0`."""
+    normal, room = space.bound_normals, np.concatenate(_room(space, roots.x))
+    room, n_bounds = room[np.isfinite(room)], len(normal)
+    if watched:
+        normal = np.concatenate([normal, roots.margin_slopes[:watched]])
+        room = np.concatenate([room, roots.margins[:watched] - MARGIN])
     free_move, pushes = inverse @ gradient, inverse @ normal.T
     prices = _prices(normal @ pushes, room + normal @ free_move)
     move = free_move + pushes @ prices
-    n_bounds = int(low.sum() + high.sum())
     on_bound = (prices[:n_bounds] > 0) @ (normal[:n_bounds] != 0)
     gain = float(gradient @ move + prices @ room) / 2
     return Step(move, gain, on_bound, prices[n_bounds:])
@@ -240,6 +245,8 @@ def _best_step(point: Point, gradient: Array, inverse: Array, roots: int) -> Ste
 
 def _prices(matrix: Array, slack: Array) -> Array:
     """Multipliers p >= 0 with slack + matrix p >= 0 and one of each pair zero (Murty's method)."""
+    if (slack >= 0).all():
+        return np.zeros(len(slack))
     scale = np.sqrt(np.abs(np.diag(matrix)))
     scale[scale == 0] = np.inf
     matrix, slack = matrix / np.outer(scale, scale) + 1e-12 * np.eye(len(scale)), slack / scale

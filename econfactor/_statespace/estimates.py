@@ -6,11 +6,12 @@ import numpy as np
 
 from econfactor._errors import listing
 from econfactor._results.estimate import Estimate
-from econfactor._statespace.likelihood import MARGIN, Point
+from econfactor._statespace.likelihood import Point
 from econfactor._statespace.maximum import Maximum, scores_at, uses_hessian
 from econfactor._statespace.system import Diffusion
 
 _SQUARE = ("factor", "other_factor")
+_UNEVEN = "The dates are irregular, but each counts as one period."
 
 
 def filtered_estimate(point: Point) -> Estimate:
@@ -20,7 +21,7 @@ def filtered_estimate(point: Point) -> Estimate:
     observed = rows.long(sample.values.T)
     fitted = rows.long((system.intercept + states.filtered @ system.loadings.T).T)
     is_diffusion = isinstance(point.dynamics, Diffusion)
-    uneven = rows.frequency == "irregular" and not is_diffusion and len(rows.times) > 2
+    is_uneven = rows.frequency == "irregular" and len(set(np.diff(rows.times))) > 1
     return Estimate(
         space.vector(point.x),
         space.terms,
@@ -54,7 +55,7 @@ def filtered_estimate(point: Point) -> Estimate:
             "n_parameters": 0,
         },
         dropped=sample.dropped,
-        notes=["The dates are irregular, but each counts as one period."] if uneven else [],
+        notes=[_UNEVEN] if is_uneven and not point.gap.any() else [],
         stop_reason="Every parameter is fixed.",
     )
 
@@ -96,7 +97,7 @@ def _cautions(maximum: Maximum, on_bound: list[str], flat: list[str]) -> list[st
     notes, climb = [], maximum.climb
     if on_bound:
         notes.append(f"On a bound, and so without a standard error: {listing(on_bound)}.")
-    if (climb.point.margins < 2 * MARGIN).any():
+    if climb.point.roots.n_on_edge:
         notes.append(
             "The likelihood is highest at the edge of the stationary region: the states have a "
             "unit root in effect, and the usual tests on their dynamics do not hold."

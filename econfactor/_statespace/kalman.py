@@ -3,7 +3,8 @@
 `y` is (dates, series), and `gap` picks each date's step out of the system's transitions.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,7 @@ from econfactor._statespace.system import Matrices
 
 _BLOCK = 12  # dates
 _SAMPLED_BLOCKS = 7
-_MANY_QUOTES = 4000
-_FEW_STATES = 6
+_MANY_QUOTES = {3: 4000, 4: 10_000, 5: 15_000, 6: 15_000}  # by number of states
 
 
 class Run(NamedTuple):
@@ -43,7 +43,7 @@ class States(NamedTuple):
 def _states(y: Array, system: Matrices) -> Array | tuple[int, ...]:
     """A large sample repays compiling the loops again for its own number of states."""
     m = len(system.initial_mean)
-    return (0,) * m if y.size >= _MANY_QUOTES and m <= _FEW_STATES else np.zeros(m)
+    return (0,) * m if y.size >= _MANY_QUOTES.get(m, np.inf) else np.zeros(m)
 
 
 def run_filter(y: Array, gap: Array, system: Matrices) -> Run | None:
@@ -64,50 +64,67 @@ def run_backward(y: Array, gap: Array, system: Matrices, run: Run) -> tuple[Matr
     r, big_n = np.empty(run.means.shape), np.empty(run.covariances.shape)
     backward(_states(y, system), y, gap, tuple(system), tuple(run), tuple(derivatives), r, big_n)
     first_r, first_n = derivatives[-2:]
-    first_n[:] = (np.outer(first_r, first_r) - first_n) / 2
+    first_n[:] = (first_r[:, None] * first_r - first_n) / 2
     return derivatives, r, big_n
 
 
 def run_scores(
-    y: Array, gap: Array, system: Matrices, run: Run, slopes: list[Array]
-) -> tuple[Array, Array]:
-    """Each date's scores and Harvey's information matrix, from slopes (parameters, ...)."""
-    scores = np.zeros((len(y), len(slopes[0])))
-    blocks = _information_by_block(y, gap, system, run, slopes, range(0, len(y), _BLOCK), scores)
-    return scores, np.sum(blocks, axis=0)
+    y: Array, gap: Array, system: Matrices, run: Run, slopes: Array
+) -> tuple[Array, Array, list[Array]]:
+    """Each date's scores and Harvey's information matrix, from slopes (parameters, entries).
+
+    The list holds the information of each date on which some series has its first value.
+    """
+    scores, information = np.zeros((len(y), len(slopes))), np.zeros((len(slopes),) * 2)
+    debuts, on_debuts = np.unique(np.isnan(y).argmin(axis=0)), []
+    firsts = range(0, len(y), _BLOCK)
+    for block, rows in enumerate(_run_tangent(y, gap, system, run, slopes, firsts, scores)):
+        information += _gram(rows)
+        on_debuts += [_gram(rows[t % _BLOCK]) for t in debuts[debuts // _BLOCK == block]]
+    return scores, information, on_debuts
 
 
-def sample_information(
-    y: Array, gap: Array, system: Matrices, run: Run, slopes: list[Array]
-) -> Array | None:
-    """The information matrix from a few blocks of dates; None if those would not do."""
+def typical_blocks(y: Array) -> list[int] | None:
+    """The first dates of a few blocks that can stand for the sample; None if those would not do."""
     if len(y) < 2 * _BLOCK * _SAMPLED_BLOCKS:
         return None
-    firsts = np.linspace(0, len(y) - _BLOCK, _SAMPLED_BLOCKS).astype(int)
-    seen = ~np.isnan(y)
+    firsts, seen = np.linspace(0, len(y) - _BLOCK, _SAMPLED_BLOCKS).astype(int), ~np.isnan(y)
     share = seen[firsts[:, None] + np.arange(_BLOCK)].mean(axis=(0, 1))
-    if (share < seen.mean(axis=0) / 2).any():
-        return None
-    scores = np.zeros((len(y), len(slopes[0])))
-    first, *others = _information_by_block(y, gap, system, run, slopes, firsts, scores)
-    return first + np.mean(others, axis=0) * (len(y) / _BLOCK - 1)
+    return None if (share < seen.mean(axis=0) / 2).any() else firsts.tolist()
 
 
-def _information_by_block(
-    y: Array, gap: Array, system: Matrices, run: Run, slopes: list[Array],
+def sampled_information(
+    y: Array, gap: Array, system: Matrices, run: Run, slopes: Array, firsts: list[int]
+) -> Array:
+    """The information matrix, scaled up from the blocks of dates that begin at `firsts`."""
+    scores = np.zeros((len(y), len(slopes)))
+    first, *others = map(_gram, _run_tangent(y, gap, system, run, slopes, firsts, scores))
+    return first + sum(others) * (len(y) / _BLOCK - 1) / len(others)
+
+
+def _run_tangent(
+    y: Array, gap: Array, system: Matrices, run: Run, slopes: Array,
     firsts: Iterable[int], scores: Array,
-) -> list[Array]:  # fmt: skip
+) -> Iterator[Array]:  # fmt: skip
+    """For each block of dates, fill in `scores` and yield the rows that make its information."""
     from econfactor._statespace.kernels import tangent
 
-    last, blocks = tuple(slope.transpose(*range(1, slope.ndim), 0).copy() for slope in slopes), []
+    k, by_entry = len(slopes), slopes.T.copy()
+    ends = accumulate(matrix.size for matrix in system)
+    by_matrix = tuple(
+        by_entry[end - matrix.size : end].reshape(*matrix.shape, k)
+        for matrix, end in zip(system, ends, strict=True)
+    )
+    arguments = _states(y, system), y, gap, tuple(system), tuple(run), by_matrix
     for first in firsts:
-        rows = np.zeros((_BLOCK, y.shape[1], 2, scores.shape[1]))
-        tangent(
-            _states(y, system), y, gap, tuple(system), tuple(run), last, int(first), scores, rows
-        )
-        flat = rows.reshape(-1, scores.shape[1])
-        blocks.append(flat.T @ flat)
-    return blocks
+        rows = np.zeros((_BLOCK, y.shape[1], 2, k))
+        tangent(*arguments, first, scores, rows)
+        yield rows
+
+
+def _gram(rows: Array) -> Array:
+    flat = rows.reshape(-1, rows.shape[-1])
+    return flat.T @ flat
 
 
 def smooth(y: Array, gap: Array, system: Matrices, run: Run) -> States:

@@ -245,11 +245,12 @@ def tangent(
 
 
 @_compiled
-def integrate(drifts: Array, flows: Array, doublings: int, changes: Array, sums: Array) -> None:
+def integrate(doublings: Array, drifts: Array, flows: Array, changes: Array, sums: Array) -> None:
     """Taylor's series for a diffusion over one short step, which is then doubled.
 
     `drifts` are -kappa and `flows` the shock covariance, each times the step. `changes` and `sums`
     begin as copies of them, and end as the transition less the identity, and its covariance.
+    The numbers of `doublings` apply to the matrices in turn.
     """
     m = drifts.shape[1]
     left, right = np.empty((m, m)), np.empty((m, m))
@@ -266,7 +267,8 @@ def integrate(drifts: Array, flows: Array, doublings: int, changes: Array, sums:
                 for j in range(m):
                     changes[b, i, j] = drifts[b, i, j] + left[i, j]
                     sums[b, i, j] = flows[b, i, j] + (right[i, j] + right[j, i])
-        for _ in range(doublings):  # With A = I + change: sum += A sum A', and A becomes A A.
+        # With A = I + change: sum += A sum A', and A becomes A A.
+        for _ in range(doublings[b % len(doublings)]):
             for i in range(m):
                 for j in range(m):
                     first, second = 2 * changes[b, i, j], sums[b, i, j]

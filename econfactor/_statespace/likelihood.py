@@ -11,11 +11,10 @@ from econfactor._errors import SpecificationError
 from econfactor._numerics.arrays import Array
 from econfactor._statespace import kalman
 from econfactor._statespace.parameters import ParameterSpace, Values
+from econfactor._statespace.roots import Roots, shared_margins
 from econfactor._statespace.sample import Sample
 from econfactor._statespace.system import Autoregression, Diffusion, Matrices, System, stack_systems
 
-MARGIN = 1e-6  # how far inside the stationary region the roots are kept
-_INSIDE = 1e6
 _STEP = 5e-5  # relative, in the central differences of the map from parameters to matrices
 
 
@@ -35,10 +34,11 @@ class Likelihood:
         self._system, self._vectorized, self._engine = system, vectorized, engine
         self._space, self._sample, self._states = space, sample, states
         self._steps: tuple[Array, Array] | None = None
-        self._pinned: list[float] | None = None
+        self._pinned: tuple[float, ...] | None = None
         changes = np.diff(sample.values[np.isfinite(sample.values)])
         variance = float(np.mean(changes**2)) if changes.any() else 1.0
         self._small = np.where(space.is_variance, 1e-6 * variance, 1e-2)
+        self._blocks = kalman.typical_blocks(sample.values)
 
     def __call__(self, params: Values) -> float:
         point = self._at(params)
@@ -77,6 +77,17 @@ class Likelihood:
             stacked = stack_systems(given, len(points), shape, self._steps[0])
         return *stacked, dynamics, self._steps[1]
 
+    def _pinned_margins(self, x: Array) -> tuple[float, ...]:
+        """The margins of the roots that no free parameter moves."""
+        if self._pinned is None:
+            shares = np.random.default_rng(0).uniform(0.1, 0.5, len(x))
+            other = x + shares * np.minimum(np.abs(x) + self._small, self._space.high - x)
+            _, reversions, dynamics, _ = self._stack(np.array([x, other]))
+            if not np.isfinite(reversions).all():
+                return ()
+            self._pinned = shared_margins(*dynamics._margins(reversions))
+        return self._pinned
+
 
 class Point:
     """The likelihood at the optimiser's coordinates `x`. Each part is worked out when asked for.
@@ -94,7 +105,7 @@ class Point:
         up = np.minimum(_STEP * np.maximum(np.abs(x), likelihood._small), 1e-3 * room)
         down = np.where(self.space.is_variance, np.minimum(up, x), up)
         self._widths = (x + up) - (x - down)
-        stencil = np.vstack([x, x + np.diag(up), x - np.diag(down)])
+        stencil = x + np.concatenate([np.zeros((1, len(x))), np.diag(up), np.diag(-down)])
         self._stack, self._reversion, self.dynamics, self.gap = likelihood._stack(stencil)
         self.system = Matrices(*(np.ascontiguousarray(matrix[0]) for matrix in self._stack))
 
@@ -123,18 +134,18 @@ class Point:
         return -np.inf if self.run is None else float(self.run.loglik.sum())
 
     @cached_property
-    def _slopes(self) -> list[Array]:
-        return [self._differences(matrix) for matrix in self._stack]
+    def _slopes(self) -> Array:
+        """The derivatives (parameters, entries) of all the matrices, laid end to end."""
+        return self._differences(np.hstack([m.reshape(len(m), -1) for m in self._stack]))
 
     @cached_property
     def gradient(self) -> Array:
         run = self.require_density()
         by_matrix, _, _ = kalman.run_backward(self.sample.values, self.gap, self.system, run)
-        pairs = zip(self._slopes, by_matrix, strict=True)
-        return np.sum([s.reshape(len(self.x), by.size) @ by.ravel() for s, by in pairs], axis=0)
+        return self._slopes @ np.concatenate(by_matrix, axis=None)
 
     @cached_property
-    def _by_date(self) -> tuple[Array, Array]:
+    def _by_date(self) -> tuple[Array, Array, list[Array]]:
         run = self.require_density()
         return kalman.run_scores(self.sample.values, self.gap, self.system, run, self._slopes)
 
@@ -151,48 +162,21 @@ class Point:
     @cached_property
     def rough_information(self) -> Array:
         """The information matrix from a part of the dates, which is enough to steer by."""
-        run = self.require_density()
-        rough = kalman.sample_information(
-            self.sample.values, self.gap, self.system, run, self._slopes
-        )
-        return self.information if rough is None else rough
+        if (blocks := self.likelihood._blocks) is None:
+            return self.information
+        data = self.sample.values, self.gap, self.system, self.require_density()
+        return kalman.sampled_information(*data, self._slopes, blocks)
+
+    @property
+    def debut_information(self) -> list[Array]:
+        """The information of each date on which some series has its first value."""
+        return self._by_date[2]
 
     @cached_property
-    def margins(self) -> Array:
-        """How far each root of the dynamics is inside the stationary region, nearest first."""
-        if not np.isfinite(self._reversion).all():
-            return np.full(len(self._reversion[0]), -np.inf)
-        return self._margins(self._reversion[:1])[0]
-
-    def _margins(self, reversions: Array) -> Array:
-        """A root that no free parameter moves is the user's choice, so it counts as inside."""
-        if self.likelihood._pinned is None:
-            self.likelihood._pinned = self._pinned_margins()
-        margins = self.dynamics._margins(reversions)
-        for pinned in self.likelihood._pinned:
-            margins[np.arange(len(margins)), np.abs(margins - pinned).argmin(axis=1)] = _INSIDE
-        return np.sort(margins)
-
-    def _pinned_margins(self) -> list[float]:
-        """Those at or beyond the edge that are the same at an unrelated point."""
-        x, space = self.x, self.space
-        shares = np.random.default_rng(0).uniform(0.1, 0.5, len(x))
-        other = x + shares * np.minimum(np.abs(x) + self.likelihood._small, space.high - x)
-        reversions = self.likelihood._stack(np.array([x, other]))[1]
-        if not np.isfinite(reversions).all():
-            return []
-        here, there = self.dynamics._margins(reversions)
-        pinned = []
-        for margin in here[here < 2 * MARGIN]:
-            if (gaps := np.abs(there - margin)).min() < 1e-10:
-                pinned.append(float(margin))
-                there[gaps.argmin()] = np.inf
-        return pinned
-
-    @cached_property
-    def margin_slopes(self) -> Array:
-        """The derivatives (roots, parameters) of `margins`."""
-        return self._differences(self._margins(self._reversion)).T
+    def roots(self) -> Roots:
+        matrix, slopes = self._reversion[0], self._differences(self._reversion)
+        pinned = self.likelihood._pinned_margins(self.x)
+        return Roots(self.x, matrix, slopes, self._widths / 2, self.dynamics._margins, pinned)
 
     def states(self) -> kalman.States:
         """Filtered and smoothed states, from the model's engine."""

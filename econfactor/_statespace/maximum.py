@@ -8,7 +8,7 @@ import numpy as np
 from econfactor._inference.scores import Scores
 from econfactor._numerics.arrays import Array
 from econfactor._statespace.climb import Climb, invert
-from econfactor._statespace.likelihood import MARGIN, Point
+from econfactor._statespace.likelihood import Point
 
 _ROUGH, _FINE = 1e-3, 1e-7  # log likelihood left to gain, in the search and at its end
 _ROUNDS = 5
@@ -85,9 +85,9 @@ def _polish(climb: Climb, max_iterations: int) -> tuple[Array, Array]:
 def _on_bound(climb: Climb) -> Array:
     """The parameters on a bound, counting one that alone holds a root at the edge."""
     point = climb.point
-    held = np.where(point.space.is_variance, point.x == 0, False) | climb.on_bound
-    for root in np.flatnonzero(point.margins < 2 * MARGIN):
-        movers = np.abs(point.margin_slopes[root]) > 1e-6
+    held = point.space.is_variance & (point.x == 0) | climb.on_bound
+    for root in range(point.roots.n_on_edge):
+        movers = np.abs(point.roots.margin_slopes[root]) > 1e-6
         held |= movers & (movers.sum() == 1)
     return held
 
@@ -151,7 +151,10 @@ def scores_at(maximum: Maximum) -> Scores:
     block, terms = np.ix_(inside, inside), space.free[inside]
     bread = np.asarray(maximum.hessian if uses_hessian(maximum) else point.information[block])
     influence, classical = np.full((len(scores), k), np.nan), np.full((k, k), np.nan)
-    influence[:, terms] = scores[:, inside] @ _identified_inverse(bread) * stretch
+    to_estimates = _identified_inverse(bread) * stretch
+    influence[:, terms] = scores[:, inside] @ to_estimates
+    hidden = np.zeros((k, k))
+    hidden[np.ix_(terms, terms)] = _hidden_covariance(point, block, np.nan_to_num(to_estimates))
     outer = _identified_inverse(scores.T @ scores)[block] * np.outer(stretch, stretch)
     classical[np.ix_(terms, terms)] = (outer + outer.T) / 2
     return Scores(
@@ -160,4 +163,17 @@ def scores_at(maximum: Maximum) -> Scores:
         level="time",
         classical=classical,
         classical_name="outer product of scores",
+        extras={"hidden covariance": hidden},
     )
+
+
+def _hidden_covariance(point: Point, block: tuple[Array, ...], to_estimates: Array) -> Array:
+    """The variance that the estimates absorb where series begin, and that scores cannot show.
+
+    The long-run mean of a persistent state rests largely on the first date that reveals it. With
+    information F there and I in all, that date's score varies less at the maximum than at the
+    truth, by F inv(I) F.
+    """
+    inverse = np.nan_to_num(_identified_inverse(point.information[block]))
+    shares = [information[block] @ to_estimates for information in point.debut_information]
+    return np.sum([share.T @ inverse @ share for share in shares], axis=0)

@@ -130,7 +130,7 @@ class StateSpaceModel(Model):
             labels, rows = whole.entities[unused], whole.rows.counts[unused]
             record = Dropped("entity", "not among the model's series", labels, rows)
             sample = replace(sample, dropped=(record, *sample.dropped))
-        return sample.as_spreads(self.spreads_over(sample))
+        return sample._as_spreads(self.spreads_over(sample))
 
     def fixed_terms(self, sample: Sample) -> dict[str, float]:
         """The setting `fixed`, checked, with one entry for each term."""

@@ -38,8 +38,7 @@ class Parameter:
         return [f"{self.name}[{','.join(map(label_text, part))}]" for part in parts]
 
     @property
-    def range(self) -> tuple[float, float]:
-        """The lowest and the highest value."""
+    def _range(self) -> tuple[float, float]:
         if isinstance(self.constraint, tuple):
             return self.constraint
         check_choice(f"The constraint on '{self.name}'", self.constraint, _RANGES)
@@ -59,7 +58,7 @@ class ParameterSpace:
         owners = [parameter for parameter in parameters for _ in parameter.terms]
         self.units = [parameter.unit for parameter in owners]
         self.is_std = np.array([parameter.constraint == "std" for parameter in owners], bool)
-        self._low, self._high = np.reshape([parameter.range for parameter in owners], (-1, 2)).T
+        self._low, self._high = np.reshape([parameter._range for parameter in owners], (-1, 2)).T
         self._blocks: dict[str, int | slice] = {}
         first = 0
         for parameter in parameters:
@@ -71,6 +70,8 @@ class ParameterSpace:
         self.free = np.flatnonzero(np.isnan(self.fixed))
         self.low, self.high = self._low[self.free], self._high[self.free]
         self.is_variance = self.is_std[self.free]
+        directions = np.vstack([np.eye(len(self.free)), -np.eye(len(self.free))])
+        self.bound_normals = directions[np.isfinite([*self.low, *self.high])]  # pointing inwards
 
     def knows(self, name: str) -> bool:
         return name in self._places

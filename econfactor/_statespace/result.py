@@ -16,7 +16,7 @@ from econfactor._results import plots
 from econfactor._results.forecast import Forecast
 from econfactor._results.result import Result
 from econfactor._results.tables import Table
-from econfactor._statespace.sample import Sample, add_baselines, spacing
+from econfactor._statespace.sample import Sample, add_baselines, as_stepped, spacing
 from econfactor._statespace.system import Matrices
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
@@ -26,14 +26,14 @@ class StateSpaceResult(Result):
     """A fitted state-space model. `factors`, `fitted` and `residuals` are filtered."""
 
     @property
-    def display_unit(self) -> tuple[float, str]:
+    def _display_unit(self) -> tuple[float, str]:
         """What plots and forecast tables multiply the variable by, and the unit that gives."""
         is_curve = self.variable == "rate" and "maturity" in self.estimate.details["attributes"]
         return (100.0, "percent") if is_curve else (1.0, "")
 
     @property
     def factor_unit(self) -> tuple[float, str]:
-        """The same for the states."""
+        """What plots multiply the states by, and the unit that gives."""
         return 1.0, ""
 
     def factor_bands(self, level: float = 0.95, *, smoothed: bool = False) -> xr.Dataset:
@@ -49,7 +49,8 @@ class StateSpaceResult(Result):
     def apply(self, panel: PanelLike) -> Self:
         """Filter other data, such as a longer sample or fewer series, at these parameters."""
         panel = as_panel(panel)
-        if self.dt is None and len(panel.times) > 2 and panel.frequency != self.rows.frequency:
+        follows_dates = self.dt is not None and self.model.dt is None
+        if not follows_dates and len(panel.times) > 2 and panel.frequency != self.rows.frequency:
             raise DataError(
                 f"The model steps one {self.rows.frequency} period at a time, but these data are "
                 f"{panel.frequency}."
@@ -90,11 +91,11 @@ class StateSpaceResult(Result):
         return Forecast(
             add @ system.intercept + np.array(means) @ loadings.T,
             np.sqrt(variances + add @ system.variances),
-            rows=self.rows,
+            rows=as_stepped(self.rows),
             variable=self.variable,
             history=history + np.where(baselines[:, None] < 0, 0, history[baselines]),
-            scale=self.display_unit[0],
-            unit=self.display_unit[1],
+            scale=self._display_unit[0],
+            unit=self._display_unit[1],
             notes=["The intervals take the parameters as known."],
         )
 
@@ -110,21 +111,14 @@ class StateSpaceResult(Result):
         gaps = spacing(self.rows, self.model.dt)
         return Sample(values, self.rows, self.variable, attributes, *gaps, np.array(self.baselines))
 
-    def simulate(self, *, seed: Seed = None, from_first_state: bool = False) -> Panel:
+    def simulate(self, *, seed: Seed = None) -> Panel:
         """A panel drawn from the fitted model, with the sample's series, dates and holes.
 
-        The states start from the filter's initial distribution or, with `from_first_state`, from
-        their smoothed distribution on the first date.
+        The states start from the filter's initial distribution.
         """
         sample, rng = self._sample(), np.random.default_rng(seed)
         point = self.model._fixed_point(sample, self.params)
-        system = point.system
-        if from_first_state:
-            system = system._replace(
-                initial_mean=self.array("smoothed_factors")[0],
-                initial_covariance=self.array("smoothed_covariances")[0],
-            )
-        values = _draw(rng, system, point.gap) @ add_baselines(sample.baselines).T
+        values = _draw(rng, point.system, point.gap) @ add_baselines(sample.baselines).T
         columns = {name: plain_column("entity", v) for name, v in sample.attributes.items()}
         columns = {self.variable: plain_column("obs", self.rows.long(values.T)), **columns}
         attrs = {"description": f"Simulated from a fitted {self.model_name}", "simulated": True}

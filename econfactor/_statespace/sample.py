@@ -80,7 +80,7 @@ class Sample:
             )
         return self.attributes[name]
 
-    def as_spreads(self, over: Mapping[Hashable, Hashable]) -> Self:
+    def _as_spreads(self, over: Mapping[Hashable, Hashable]) -> Self:
         """With each key of `over` observed as its spread over the series that it maps to."""
         if not over:
             return self
@@ -143,14 +143,29 @@ def spacing(rows: Rows, dt: float | None) -> tuple[Array, Array, float]:
     if dt is not None and not (isinstance(dt, Real) and 0 < dt < np.inf):
         raise SpecificationError(f"dt must be a period in years, such as 1 / 52, not {dt!r}.")
     periods, dates = np.diff(rows.periods), as_dates(rows.times)
-    if dt is None and dates is not None and periods.size:
-        if rows.frequency == "irregular":
-            years = np.diff(dates.to_numpy()) / np.timedelta64(1, "D") / 365.25
-            return periods, years, float(np.median(years))
-        if rows.frequency == "business":
-            periods = _trading_days(dates)
-    dt = float(dt or 1 / _PERIODS_A_YEAR.get(rows.frequency, np.nan))
-    return periods, periods * dt, dt
+    usual = 1 / _PERIODS_A_YEAR.get(rows.frequency, np.nan)
+    years = periods * usual
+    if dates is not None and periods.size and rows.frequency == "irregular":
+        years = np.diff(dates.to_numpy()) / np.timedelta64(1, "D") / 365.25
+        usual = float(np.median(years))
+    elif dates is not None and periods.size and rows.frequency == "business":
+        days = _trading_days(dates)
+        periods = np.maximum(np.round(days / np.median(days)), 1).astype(np.int64)
+        years, usual = days * usual, float(np.median(days)) * usual
+    return (periods, years, usual) if dt is None else (periods, periods * float(dt), float(dt))
+
+
+def as_stepped(rows: Rows) -> Rows:
+    """The rows with the calendar that forecasts step along.
+
+    Among business days a long hole counts as several periods, and where days are skipped as a
+    rule, one period is the usual gap.
+    """
+    if rows.frequency != "business":
+        return rows
+    periods, _, dt = spacing(rows, None)
+    frequency = "business" if dt == 1 / _PERIODS_A_YEAR["business"] else "irregular"
+    return replace(rows, periods=np.r_[0, np.cumsum(periods)], frequency=frequency)
 
 
 def _trading_days(dates: pd.DatetimeIndex) -> Array:

@@ -53,7 +53,7 @@ class Diffusion:
         return np.r_[sample.dt, sample.years]
 
     def _margins(self, kappa: Array) -> Array:
-        return np.sort(np.linalg.eigvals(kappa).real)
+        return np.linalg.eigvals(kappa).real.copy()
 
     def _discretise(self, kappa: Array, theta: Array, shock: Array, gaps: Array) -> list[Array]:
         spans = np.append(gaps, min(self.horizon, _FOREVER) if self.initial is None else 0.0)
@@ -84,7 +84,7 @@ class Autoregression:
         return np.r_[1, sample.periods]
 
     def _margins(self, matrix: Array) -> Array:
-        margins = np.sort(1 - np.abs(np.linalg.eigvals(matrix)))
+        margins = 1 - np.abs(np.linalg.eigvals(matrix))
         return margins if self.initial is None else np.ones_like(margins)
 
     def _discretise(self, matrix: Array, drift: Array, shock: Array, gaps: Array) -> list[Array]:
@@ -104,16 +104,18 @@ def integrate_diffusion(kappa: Array, shock: Array, spans: Array) -> tuple[Array
     from econfactor._statespace.kernels import integrate
 
     differs = ((kappa != kappa[0]) | (shock != shock[0])).any(axis=(1, 2))
-    place = np.cumsum(differs) * differs  # Much of a batch shares the dynamics of its first.
+    place = differs.cumsum() * differs  # Much of a batch shares the dynamics of its first.
     differs[0] = True
-    reach = np.abs(kappa).sum(axis=-1).max() * spans.max()
-    doublings = int(np.ceil(np.log2(max(16 * reach, 1)))) if reach < 1e20 else 0
-    step = (spans / 2.0**doublings if reach < 1e20 else spans * np.nan)[:, None, None]
-    drift, flow = -kappa[differs, None] * step, shock[differs, None] * step
-    drifts, flows = (np.ascontiguousarray(x).reshape(-1, *x.shape[2:]) for x in (drift, flow))
+    reach = np.abs(kappa).sum(axis=-1).max() * spans
+    reach[~(reach < 1e20)] = np.nan
+    doublings = np.maximum(np.frexp(16 * reach)[1], 0, dtype=np.int64)
+    step = (spans / 2.0**doublings + 0 * reach)[:, None, None]
+    drifts = np.multiply(kappa[differs, None], -step, order="C")
+    flows = np.multiply(shock[differs, None], step, order="C")
     change, covariance = drifts.copy(), flows.copy()
-    integrate(drifts, flows, doublings, change, covariance)
-    return change.reshape(drift.shape)[place], covariance.reshape(drift.shape)[place]
+    shape = (-1, *kappa.shape[1:])
+    integrate(doublings, *(x.reshape(shape) for x in (drifts, flows, change, covariance)))
+    return change[place], covariance[place]
 
 
 def _repeat(step: tuple[Array, ...], times: int) -> tuple[Array, ...]:

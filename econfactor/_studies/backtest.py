@@ -11,6 +11,7 @@ import xarray as xr
 from econfactor._data.checkpoint import Checkpoint
 from econfactor._errors import DataError, SpecificationError, check_choice, check_count, listing
 from econfactor._runner import Failure, Folder, attempt, run
+from econfactor._statespace.sample import as_stepped
 from econfactor._studies.common import by_name, converged_fit, window_of
 from econfactor._studies.race import Backtest
 from econfactor.api import Array, Model, Panel, PanelLike, StateSpaceModel, as_panel
@@ -46,7 +47,8 @@ def backtest(
     window = None if window is None else check_count("window", window, 2)
     _check_forecasters(named, check_count("refit_every", refit_every, 1))
     places, beyond = _origin_places(origins, panel, window)
-    room = panel.rows.periods[-1] - panel.rows.periods[places]
+    periods = as_stepped(panel.rows).periods
+    room = periods[-1] - periods[places]
     left_out = pd.Series(
         [beyond + int((room < h).sum()) for h in steps], pd.Index(steps, name="horizon")
     )
@@ -58,7 +60,7 @@ def backtest(
     chains = [(name, places[j : j + size]) for name in named for j in range(0, len(places), size)]
     study = {"models": named, "panel": panel, "plan": (places, steps, window, refit_every)}
     outcomes = run(
-        _Forecaster(named, panel, steps, window, refit_every),
+        _Forecaster(named, panel, periods, steps, window, refit_every),
         chains,
         label="Backtest",
         n_jobs=n_jobs,
@@ -68,7 +70,7 @@ def backtest(
     by_model: dict[str, list[Any]] = {name: [] for name in named}
     for (name, _), chain in zip(chains, outcomes, strict=True):
         by_model[name] += chain
-    return Backtest(*_collect(by_model, panel, places, steps), benchmark, left_out)
+    return Backtest(*_collect(by_model, panel, periods, places, steps), benchmark, left_out)
 
 
 def _check_forecasters(models: dict[str, Model], refit_every: int) -> None:
@@ -111,6 +113,7 @@ class _Forecaster:
 
     models: dict[str, Model]
     panel: Panel
+    periods: Array
     horizons: list[int]
     window: int | None
     refit_every: int
@@ -132,8 +135,8 @@ class _Forecaster:
 
     def _forecast(self, result: Any, place: int) -> dict[str, Any]:
         # A model whose own series stop before the origin has further to look.
-        idle = int(self.panel.rows.periods[place] - result.rows.periods[-1])
-        steps = np.array(self.horizons) + idle
+        end = self.panel.times.get_loc(result.rows.times[-1])
+        steps = np.array(self.horizons) + int(self.periods[place] - self.periods[end])
         forecast = result.forecast(int(steps[-1]))
         mean = forecast.mean.sel(horizon=steps)
         entities = self.panel.entities.get_indexer(mean.indexes["entity"])
@@ -149,7 +152,7 @@ def _refit(model: Model, last: Any, panel: Panel) -> Any:
 
 
 def _collect(
-    outcomes: dict[str, list[Any]], panel: Panel, places: Array, horizons: list[int]
+    outcomes: dict[str, list[Any]], panel: Panel, periods: Array, places: Array, horizons: list[int]
 ) -> tuple[xr.Dataset, pd.DataFrame]:
     """Forecasts and actual values of the series that the models share, and the failures."""
     rows, origins = panel.rows, panel.times[places].rename("origin")
@@ -175,8 +178,13 @@ def _collect(
         raise DataError("The models forecast no series in common.")
 
     variable = variables.pop()
-    targets = pd.Index(rows.periods).get_indexer((rows.periods[places, None] + horizons).ravel())
+    targets = pd.Index(periods).get_indexer((periods[places, None] + horizons).ravel())
     actual = np.where(targets >= 0, rows.wide(panel.numbers(variable))[shared][:, targets], np.nan)
+    if np.isnan(actual).all():
+        raise DataError(
+            f"No value lies {listing(horizons)} {rows.frequency} periods after an origin. Choose "
+            "horizons that land on the panel's dates."
+        )
     dims = ("model", "origin", "horizon", "entity")
     dataset = xr.Dataset(
         {
@@ -188,7 +196,7 @@ def _collect(
             "origin": origins,
             "horizon": horizons,
             "entity": rows.entities[shared],
-            "calendar_period": ("origin", rows.periods[places]),
+            "calendar_period": ("origin", periods[places]),
         },
         {"variable": variable, "is_yield": int(variable == "rate" and "maturity" in panel)},
     )

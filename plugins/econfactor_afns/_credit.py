@@ -1,6 +1,7 @@
 """The joint model of a risk-free curve and the curves of several ratings."""
 
 from collections.abc import Hashable, Iterator, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ from econfactor_afns._dynamics import (
     read_matrices,
     speed_caution,
 )
-from econfactor_afns._formulas import FACTORS, yield_adjustment, yield_loadings
+from econfactor_afns._formulas import FACTORS, yield_loadings
 from econfactor_afns._models import AFNS, check_curves, check_maturities
 from econfactor_afns._spreads import (
     ADJUSTMENTS,
@@ -55,6 +56,7 @@ _N_MAXIMA = 3
 _SLOW_STEP = 0.2  # years over which the factors' changes outweigh the noise in regressions
 
 
+@cache
 def named_masks(curvature: bool) -> dict[str, Array]:
     """The paper's masks. Credit curvature is treated as credit slope is or, where the paper
     picked entries one by one, as independent.
@@ -185,24 +187,16 @@ class CreditAFNS(StateSpaceModel):
         ]
 
     def system(self, params: Mapping[str, Any], sample: Sample) -> System:
-        dynamics, maturities = self._dynamics().diffusion(params), sample["maturity"]
-        decay, sigma, risk_free = (
-            params["lambda"],
-            params["sigma"],
-            sample["curve"] == self.risk_free,
-        )
         constant, loadings, adjustment = spread_terms(
-            decay,
+            params["lambda"],
             params["lambda_credit"],
-            sigma,
+            params["sigma"],
             self._alphas(params, sample),
-            maturities,
+            sample["maturity"],
             exact=self.adjustment == "exact",
+            as_yields=sample.baselines < 0,
         )
-        is_yield = sample.baselines < 0  # These series add the risk-free yield to their spread.
-        covariance = sigma[..., -3:, None] ** 2 * np.eye(3)
-        loadings[..., is_yield, -3:] += yield_loadings(decay, maturities[is_yield])
-        adjustment[..., is_yield] += yield_adjustment(decay, covariance, maturities[is_yield])
+        dynamics, risk_free = self._dynamics().diffusion(params), sample["curve"] == self.risk_free
         noise = params["noise"][..., np.where(risk_free, np.cumsum(risk_free) - 1, -1)]
         return System(dynamics, loadings=loadings, intercept=constant - adjustment, noise=noise)
 
@@ -214,7 +208,7 @@ class CreditAFNS(StateSpaceModel):
         for j, alpha in enumerate(ALPHAS):
             table[..., place[self.benchmark], j] = BENCHMARK_ALPHAS.get(alpha, 0)
             table[..., [place[r] for r in self._owners(alpha, ratings)], j] = params[alpha]
-        return table[..., [place[curve] for curve in sample["curve"]], :]
+        return table.take([place[curve] for curve in sample["curve"]], axis=-2)
 
     def start_values(self, sample: Sample) -> Iterator[dict[str, Any]]:
         self._check_ratings(sample)

@@ -25,7 +25,7 @@ def read_mask(setting: Any, factors: Sequence[str], named: Mapping[str, Array]) 
     """The free entries of kappa, from a name, a 0/1 matrix, or a frame labelled by factor."""
     if isinstance(setting, str):
         check_choice("mean_reversion", setting, named)
-        return np.asarray(named[setting], bool)
+        return named[setting].astype(bool)
     if isinstance(setting, Mapping):
         setting = pd.DataFrame.from_dict(dict(setting), orient="index")
     if isinstance(setting, pd.DataFrame):

@@ -20,7 +20,9 @@ def yield_loadings(decay: ArrayLike, maturities: Array) -> Array:
     """The loadings (..., maturities, 3) of zero-coupon yields on level, slope and curvature."""
     x = np.multiply.outer(decay, maturities)
     slope = _mean_discount(x)
-    return np.stack([np.ones(x.shape), slope, slope - np.exp(-x)], axis=-1)
+    loadings = np.ones((*x.shape, 3))
+    loadings[..., 1], loadings[..., 2] = slope, slope - np.exp(-x)
+    return loadings
 
 
 def forward_loadings(decay: ArrayLike, maturities: Array) -> Array:
@@ -37,12 +39,10 @@ def adjustment_weights(decay: ArrayLike, maturities: Array) -> Array:
     """
     rate, tau = np.asarray(decay)[..., None], maturities
 
-    def means(c: Array) -> tuple[Array, Array, Array]:  # of exp(-cs) times 1, s and s^2
-        last, plain = np.exp(-c * tau), _mean_discount(c * tau)
-        linear = (plain - last) / c
-        return plain, linear, (2 * linear - tau * last) / c
-
-    once, twice = means(rate), means(2 * rate)
+    rates = np.multiply.outer((1, 2), rate)  # The means of exp(-rates s) times 1, s and s^2:
+    last, plain = np.exp(-rates * tau), _mean_discount(rates * tau)
+    linear = (plain - last) / rates
+    once, twice = zip(plain, linear, (2 * linear - tau * last) / rates, strict=True)
     level_slope = (tau / 2 - once[1]) / rate
     slope = (1 - 2 * once[0] + twice[0]) / rate**2
     cross = (once[1] - twice[1]) / rate
@@ -54,6 +54,11 @@ def adjustment_weights(decay: ArrayLike, maturities: Array) -> Array:
     weights[..., 0, 2] = weights[..., 2, 0] = level_slope - once[2]
     weights[..., 1, 2] = weights[..., 2, 1] = slope - cross
     return weights / 2
+
+
+def own_adjustments(decay: ArrayLike, maturities: Array) -> Array:
+    """The adjustment (..., maturities, 3) for a unit variance in each factor alone."""
+    return np.einsum("...ii->...i", adjustment_weights(decay, maturities))
 
 
 def yield_adjustment(decay: ArrayLike, covariance: Array, maturities: Array) -> Array:

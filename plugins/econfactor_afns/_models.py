@@ -1,6 +1,5 @@
 """The three-factor models of one yield curve."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
@@ -11,7 +10,6 @@ import pandas as pd
 
 from econfactor.api import (
     Array,
-    ConvergenceWarning,
     DataError,
     Estimate,
     Inference,
@@ -85,7 +83,7 @@ class _NelsonSiegel(StateSpaceModel):
     vectorized = True
     variable = "rate"
     states = FACTORS
-    is_arbitrage_free: ClassVar[bool]
+    _is_arbitrage_free: ClassVar[bool]
 
     mean_reversion: Any
     volatility: str
@@ -124,7 +122,7 @@ class _NelsonSiegel(StateSpaceModel):
         )
 
     def _intercept(self, decay: Any, sigma: Array, maturities: Array) -> Array:
-        if not self.is_arbitrage_free:
+        if not self._is_arbitrage_free:
             return np.zeros(len(maturities))
         return -yield_adjustment(decay, sigma @ sigma.mT, maturities)
 
@@ -136,7 +134,7 @@ class _NelsonSiegel(StateSpaceModel):
             sample["maturity"],
             sample.years,
             given.get("lambda"),
-            adjusted=self.is_arbitrage_free,
+            adjusted=self._is_arbitrage_free,
             correlated=dynamics.triangular,
         )
         plain, *anchored = (
@@ -148,7 +146,7 @@ class _NelsonSiegel(StateSpaceModel):
         # A factor that follows the others can revert so fast that its volatility shows only in the
         # adjustment term, which is then free to absorb the mean errors: another kind of maximum.
         follows = (dynamics.mask & ~np.eye(3, dtype=bool)).any(axis=1)
-        for factor in np.eye(3)[follows & self.is_arbitrage_free]:
+        for factor in np.eye(3)[follows & self._is_arbitrage_free]:
             yield {**plain, "sigma": plain["sigma"] * 10**factor}
 
     def cautions(self, estimate: Estimate) -> list[str]:
@@ -158,7 +156,9 @@ class _NelsonSiegel(StateSpaceModel):
     def example(cls) -> tuple[Model, Panel]:
         from econfactor_afns.simulate import treasury_curves
 
-        panel, _ = treasury_curves(0, n_dates=120, frequency="monthly", noise=5e-4)
+        panel, _ = treasury_curves(
+            0, n_dates=120, frequency="monthly", maturities=(0.25, 1, 3, 10), noise=5e-4
+        )
         return cls(), panel
 
 
@@ -179,7 +179,7 @@ class AFNS(_NelsonSiegel):
             is `Classical()`.
     """
 
-    is_arbitrage_free = True
+    _is_arbitrage_free = True
 
     def __init__(
         self,
@@ -223,7 +223,7 @@ class DynamicNelsonSiegel(_NelsonSiegel):
         inference: How standard errors are computed. The default is `NeweyWest()`.
     """
 
-    is_arbitrage_free = False
+    _is_arbitrage_free = False
 
     def __init__(
         self,
@@ -266,16 +266,16 @@ class DynamicNelsonSiegel(_NelsonSiegel):
         sample = self.sample(panel)
         fixed = self.fixed_terms(sample)
         check_estimable(sample.values, sample.entities)
-        first, factors = _two_step.first_step(sample, fixed.get("lambda"))
         second = _two_step.SecondStep(
             self._dynamics(),
-            fixed={term: value for term, value in fixed.items() if term not in first},
+            fixed={
+                term: x for term, x in fixed.items() if not term.startswith(("lambda", "noise"))
+            },
             dt=self.dt,
             max_iterations=self.max_iterations,
         )
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            dynamics = second.fit(factors)  # The warning comes below, under this model's name.
-        estimate = self.filter(panel, first | dynamics.params.to_dict() | fixed).estimate
-        estimate = _two_step.with_second_step(estimate, dynamics, list(fixed))
+        estimate = _two_step.estimate_in_two_steps(
+            sample, second, fixed, lambda params: self.filter(panel, params).estimate
+        )
         notes = [*estimate.notes, *self.cautions(estimate)]
         return self.make_result(replace(estimate, notes=notes), panel)

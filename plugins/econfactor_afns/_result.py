@@ -1,6 +1,7 @@
 """The result of a Nelson-Siegel model: curves, term premia and fitted errors."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from econfactor.api import (
     Array,
     DataError,
     Figure,
+    Forecast,
     SpecificationError,
     StateSpaceResult,
     Table,
@@ -20,7 +22,7 @@ from econfactor.api import (
     suggestion,
     time_axis,
 )
-from econfactor_afns import _formulas
+from econfactor_afns import _formulas, _two_step
 from econfactor_afns._dynamics import read_matrices
 from econfactor_afns._formulas import FACTORS
 
@@ -62,6 +64,13 @@ class CurveResult(StateSpaceResult):
         }
         return pd.DataFrame(table, self.rows.entities.rename("series"))
 
+    def forecast(self, horizon: int) -> Forecast:
+        """Each series 1 to `horizon` periods after the last date, with intervals."""
+        if self.settings.get("method") != "two-step":
+            return super().forecast(horizon)
+        observed = replace(self, estimate=_two_step.as_observed(self.estimate))
+        return StateSpaceResult.forecast(observed, horizon)
+
     def _grid(self, maturities: ArrayLike | None) -> Array:
         if maturities is None:
             return np.unique(self.maturities)
@@ -73,7 +82,7 @@ class CurveResult(StateSpaceResult):
     def _shock_covariance(self) -> Array:
         """What the adjustment term depends on: nothing, unless the model is free of arbitrage."""
         sigma = read_matrices(self.params, FACTORS)[2]
-        return sigma @ sigma.T * getattr(self.model, "is_arbitrage_free", True)
+        return sigma @ sigma.T * getattr(self.model, "_is_arbitrage_free", True)
 
     def _affine(
         self, grid: Array, intercept: Array, loadings: Array, time: Any, smoothed: bool

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from econfactor.api import Array
-from econfactor_afns._formulas import FACTORS, adjustment_weights, yield_loadings
+from econfactor_afns._formulas import FACTORS, own_adjustments, yield_loadings
 
 ALPHAS = ("constant", "rate_level", "rate_slope", "credit_level", "credit_slope")
 BENCHMARK_ALPHAS = {"constant": 0.0, "credit_level": 1.0, "credit_slope": 1.0}
@@ -41,25 +41,25 @@ def spread_terms(
     maturities: Array,
     *,
     exact: bool,
+    as_yields: Array | bool = False,
 ) -> Spreads:
-    """Spreads over the risk-free yield. `sigma` (..., factors) is each factor's volatility."""
+    """Spreads over the risk-free yield, which is added to the series marked `as_yields`.
+
+    `sigma` (..., factors) is each factor's volatility.
+    """
     n_credit = sigma.shape[-1] - len(FACTORS)
     # A curvature factor moves yields through its slope factor, so they share a coefficient.
-    on_credit, on_rates = alphas[..., [3, 4, 4][:n_credit]], alphas[..., [1, 2, 2]]
+    exposures = alphas.take([*[3, 4, 4][:n_credit], 1, 2, 2], axis=-1)
     grid, place = np.unique(maturities, return_inverse=True)
-
-    def shapes(rate: ArrayLike, count: int) -> tuple[Array, Array]:
-        integrals = np.einsum("...ii->...i", adjustment_weights(rate, grid))
-        return yield_loadings(rate, grid)[..., place, :count], integrals[..., place, :count]
-
-    credit_shapes, credit_integrals = shapes(credit_decay, n_credit)
-    rate_shapes, rate_integrals = shapes(decay, len(FACTORS))
+    decays = np.array([credit_decay, decay])
+    shapes, integrals = (
+        np.concatenate([credit[..., :n_credit], rates], axis=-1).take(place, axis=-2)
+        for credit, rates in (yield_loadings(decays, grid), own_adjustments(decays, grid))
+    )
+    is_rate = np.arange(sigma.shape[-1]) >= n_credit
+    risk_free = np.multiply.outer(as_yields, is_rate)
     # A corporate yield has (1 + alpha)^2 times the risk-free adjustment. The paper's spread
     # keeps alpha^2 of the difference.
-    excess = on_rates**2 + 2 * on_rates * exact
-    weights = np.concatenate([on_credit**2 * credit_integrals, excess * rate_integrals], axis=-1)
-    return Spreads(
-        alphas[..., 0],
-        np.concatenate([on_credit * credit_shapes, on_rates * rate_shapes], axis=-1),
-        np.einsum("...nm,...m->...n", weights, sigma**2),
-    )
+    weights = exposures * (exposures + 2 * exact * is_rate) + risk_free
+    adjustment = np.einsum("...nm,...nm,...m->...n", weights, integrals, sigma**2)
+    return Spreads(alphas[..., 0], (exposures + risk_free) * shapes, adjustment)

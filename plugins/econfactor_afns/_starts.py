@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from econfactor.api import Array
-from econfactor_afns._formulas import adjustment_weights, yield_adjustment, yield_loadings
+from econfactor_afns._formulas import own_adjustments, yield_adjustment, yield_loadings
 
 DECAY_RANGE = (0.01, 20.0)
 _MOST_CANDIDATES = 17  # maturities that may be anchors; 680 triples
@@ -131,8 +131,12 @@ def rank_anchors(
     changes = np.diff(yields, axis=0) / np.sqrt(years)[:, None]
     moments = yields.mean(axis=0), np.cov(yields.T), changes.T @ changes / len(changes)
     with np.errstate(all="ignore"):
-        scores = np.array(
-            [_rough_loglik(d, triples, maturities, moments, counts, years, adjusted) for d in grid]
+        pieces = np.array_split(grid, min(len(grid), 1 + len(triples) * len(maturities) // 1000))
+        scores = np.concatenate(
+            [
+                _rough_loglik(d, triples, maturities, moments, counts, years, adjusted)
+                for d in pieces
+            ]
         )
     scores[~np.isfinite(scores)] = -np.inf
     for j in np.argsort(-scores.max(axis=0)):
@@ -142,14 +146,14 @@ def rank_anchors(
 def _inverses(matrices: Array) -> tuple[Array, Array]:
     """Inverses and determinants of 3 by 3 matrices; a singular one gives NaN, not an error."""
     ahead, behind = [1, 2, 0], [2, 0, 1]
-    first, second = matrices[:, ahead], matrices[:, behind]
+    first, second = matrices[..., ahead, :], matrices[..., behind, :]
     cofactors = first[..., ahead] * second[..., behind] - first[..., behind] * second[..., ahead]
-    determinants = np.sum(cofactors[:, 0] * matrices[:, 0], axis=1)
-    return cofactors.mT / determinants[:, None, None], determinants
+    determinants = np.sum(cofactors[..., 0, :] * matrices[..., 0, :], axis=-1)
+    return cofactors.mT / determinants[..., None, None], determinants
 
 
 def _rough_loglik(
-    decay: float,
+    decays: Array,
     triples: Array,
     maturities: Array,
     moments: tuple[Array, Array, Array],
@@ -157,20 +161,19 @@ def _rough_loglik(
     years: Array,
     adjusted: bool,
 ) -> Array:
-    """With the factors as independent random walks, read off each triple's yields."""
+    """By lambda and triple, with the factors as independent random walks read off its yields."""
     mean, covariance, change = moments
-    loadings, block = yield_loadings(decay, maturities), (triples[:, :, None], triples[:, None, :])
-    inverse, determinant = _inverses(loadings[triples])
+    loadings, block = yield_loadings(decays, maturities), (triples[:, :, None], triples[:, None, :])
+    inverse, determinant = _inverses(loadings[:, triples])
     variances = np.sum(inverse @ change[block] * inverse, axis=-1)
-    weights = loadings @ inverse  # of each yield on the triple's
-    means = np.broadcast_to(mean, (len(triples), len(mean)))
-    if adjusted:
-        means = means + variances @ np.einsum("nii->in", adjustment_weights(decay, maturities))
-    bias = means - np.einsum("cni,ci->cn", weights, np.take_along_axis(means, triples, axis=1))
+    weights = loadings[:, None] @ inverse  # of each yield on the triple's
+    means = mean + adjusted * variances @ own_adjustments(decays, maturities).mT
+    anchors = np.take_along_axis(means, triples[None], axis=-1)
+    bias = means - np.einsum("gcni,gci->gcn", weights, anchors)
     spread = np.einsum(
-        "cni,cni->cn", weights @ covariance[block] - 2 * covariance[triples].mT, weights
+        "gcni,gcni->gcn", weights @ covariance[block] - 2 * covariance[triples].mT, weights
     )
     errors = np.maximum(bias**2 + np.diag(covariance) + spread, 1e-14)
-    np.put_along_axis(errors, triples, 1, axis=1)
-    states = np.log(variances * years.mean()).sum(axis=1) + np.log(determinant**2)
+    np.put_along_axis(errors, triples[None], 1, axis=-1)
+    states = np.log(variances * years.mean()).sum(axis=-1) + np.log(determinant**2)
     return -(np.log(errors) @ counts + states * counts[triples].mean(axis=1)) / 2

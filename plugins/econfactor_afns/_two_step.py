@@ -1,18 +1,20 @@
 """Diebold and Li's two steps: a regression on each date, then the dynamics of its coefficients."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from econfactor.api import (
     Array,
+    ConvergenceWarning,
     DataError,
     Estimate,
     Panel,
     Parameter,
-    Result,
     Sample,
     Scores,
     StateSpaceModel,
@@ -23,43 +25,64 @@ from econfactor_afns._dynamics import Dynamics
 from econfactor_afns._formulas import FACTORS, yield_loadings
 from econfactor_afns._starts import cross_sections, decay_grid, interpolate
 
+_NUDGE = 1e-3  # relative, in derivatives by lambda
+_CLASSICAL = "outer product of scores, first step known"
+_AT_END = (
+    "The regressions fit best at the end of the range of lambda that suits these maturities, so it "
+    "has no standard error. Set it with fixed=."
+)
+_CAUTION = (
+    "The dynamics are those of the regression coefficients, whose errors make the factors look "
+    "more volatile and less persistent than they are. The intervals do not allow for that bias: "
+    "method='one-step' avoids it."
+)
 
-def regress(yields: Array, decay: float, maturities: Array) -> tuple[Array, Array]:
-    """Each date's factors and residuals."""
-    loadings = yield_loadings(decay, maturities)
-    factors, _ = cross_sections(yields, loadings)
-    return factors, yields - factors @ loadings.T
+
+class FirstStep(NamedTuple):
+    """Each date's regression at one lambda, with the `squares` of its residuals (dates, series).
+
+    `freedom` is one less each quote's leverage: the share of its noise that a residual shows.
+    """
+
+    decay: float
+    factors: Array
+    squares: Array
+    freedom: Array
+
+    @classmethod
+    def at(cls, decay: float, sample: Sample) -> Self:
+        loadings = yield_loadings(decay, sample["maturity"])
+        factors, solvers = cross_sections(sample.values, loadings)
+        squares = (sample.values - factors @ loadings.T) ** 2
+        freedom = 1 - np.einsum("ni,tin->tn", loadings, solvers)
+        return cls(decay, factors, np.nan_to_num(squares), np.where(np.isnan(squares), 0, freedom))
+
+    @property
+    def noise(self) -> Array:
+        return np.sqrt(self.squares.sum(axis=0) / self.freedom.sum(axis=0))
 
 
-def best_decay(yields: Array, maturities: Array) -> float:
-    """The lambda with the least sum of squared residuals over all dates."""
+def best_decay(sample: Sample) -> tuple[float, bool]:
+    """The lambda with the least sum of squared residuals, and whether it ends the range tried."""
     from scipy.optimize import minimize_scalar
 
     def squares(decay: float) -> float:
-        return float(np.nansum(regress(yields, decay, maturities)[1] ** 2))
+        return float(FirstStep.at(decay, sample).squares.sum())
 
-    grid = decay_grid(maturities)
+    grid = decay_grid(sample["maturity"])
     j = int(np.argmin([squares(decay) for decay in grid]))
     bounds = grid[max(j - 1, 0)], grid[min(j + 1, len(grid) - 1)]
-    return float(minimize_scalar(squares, bounds=bounds, options={"xatol": 1e-9}).x)
+    decay = float(minimize_scalar(squares, bounds=bounds, options={"xatol": 1e-9}).x)
+    return decay, bool(np.isclose(decay, grid[[0, -1]]).any())
 
 
-def first_step(sample: Sample, decay: float | None) -> tuple[dict[str, float], Panel]:
-    """Lambda and the noise by name, and the factors as a panel."""
-    maturities = sample["maturity"]
-    testable = np.isfinite(sample.values[np.isfinite(sample.values).sum(axis=1) > 3]).any(axis=0)
-    if not testable.all():
-        raise DataError(
-            f"No date has four quotes that include {listing(sample.entities[~testable])}, so the "
-            "regressions cannot measure their noise. Use method='one-step'."
-        )
-    decay = best_decay(sample.values, maturities) if decay is None else decay
-    factors, residuals = regress(sample.values, decay, maturities)
-    noise = np.sqrt(np.nanmean(residuals**2, axis=0))
-    terms = ["lambda", *Parameter("noise", labels=sample.entities).terms]
-    data = Panel.from_arrays({"factor": factors.T}, entities=FACTORS, times=sample.times).dataset
-    panel = Panel(data.drop_vars("calendar_period"), frequency=sample.rows.frequency)
-    return dict(zip(terms, [decay, *noise], strict=True)), panel
+def decay_influence(decay: float, sample: Sample) -> Array:
+    """Each date's share of the error in the least-squares lambda."""
+    below, at, above = (
+        FirstStep.at(decay * (1 + nudge), sample).squares.sum(axis=1)
+        for nudge in (-_NUDGE, 0, _NUDGE)
+    )
+    return decay * _NUDGE * (below - above) / 2 / np.sum(below - 2 * at + above)
 
 
 class SecondStep(StateSpaceModel):
@@ -75,6 +98,12 @@ class SecondStep(StateSpaceModel):
     def __init__(self, dynamics: Dynamics, **settings: Any) -> None:
         super().__init__(**settings)
         self.dynamics = dynamics
+
+    def fit_factors(self, factors: Array, sample: Sample) -> Any:
+        """A fit to paths (dates, 3). The caller warns if it fails, under its own model's name."""
+        frame = pd.DataFrame(factors, sample.times, FACTORS)
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            return self.fit(Panel.from_wide({"factor": frame}, frequency=sample.rows.frequency))
 
     def parameters(self, sample: Sample) -> list[Parameter]:
         return self.dynamics.parameters()
@@ -109,24 +138,83 @@ def with_regression_factors(estimate: Estimate, sample: Sample) -> Estimate:
     return replace(estimate, arrays=arrays, statistics={}, notes=[note] if thin.any() else [])
 
 
-def with_second_step(estimate: Estimate, second: Result, fixed: list[str]) -> Estimate:
-    """An estimate with the second step's scores and convergence."""
-    rows, k, scores = estimate.rows, len(estimate.terms), None
-    if second.scores is not None:
-        terms = [list(estimate.terms).index(term) for term in second.estimate.terms]
-        values, classical = np.full((len(rows.times), k), np.nan), np.full((k, k), np.nan)
-        values[:, terms] = 0
-        values[np.ix_(rows.times.get_indexer(second.rows.times), terms)] = second.scores.values
-        classical[np.ix_(terms, terms)] = second.scores.classical
-        name = second.scores.classical_name
-        scores = Scores(values, rows, level="time", classical=classical, classical_name=name)
-    caution = "The standard errors take lambda and the first step's factors as known."
-    counts = {"fixed": fixed, "on_bound": second.on_bound, "n_parameters": k - len(fixed)}
+def as_observed(estimate: Estimate) -> Estimate:
+    """The estimate to forecast from. The second step's shocks hold the regressions' errors
+    already, so only the residuals remain to be added.
+    """
+    arrays, rows = dict(estimate.arrays), estimate.rows
+    leverage = np.sum(np.linalg.qr(arrays["loadings"][1]).Q ** 2, axis=1)
+    arrays["noise"] = "entity", arrays["noise"][1] * np.sqrt(np.maximum(1 - leverage, 0))
+    if np.sum(rows.time == len(rows.times) - 1) >= len(FACTORS):
+        dims, covariances = arrays["factor_covariances"]
+        arrays["factor_covariances"] = dims, np.zeros_like(covariances)
+    return replace(estimate, arrays=arrays)
+
+
+def estimate_in_two_steps(
+    sample: Sample,
+    second: SecondStep,
+    fixed: dict[str, float],
+    filter_at: Callable[[dict[str, float]], Estimate],
+) -> Estimate:
+    """Both steps, with scores that carry the error in lambda through to the other estimates."""
+    _check_noise_shows(sample)
+    decay, at_end = (fixed["lambda"], False) if "lambda" in fixed else best_decay(sample)
+    noises = Parameter("noise", labels=sample.entities).terms
+
+    def estimates(first: FirstStep, dynamics: Any) -> pd.Series:
+        values = {"lambda": first.decay, **dynamics.params}
+        return pd.Series(values | dict(zip(noises, first.noise, strict=True)) | fixed)
+
+    first = FirstStep.at(decay, sample)
+    dynamics = second.fit_factors(first.factors, sample)
+    params = estimates(first, dynamics)
+    influence, classical = _with_decay_known(first, dynamics, sample, params.index)
+    if "lambda" not in fixed and not at_end:
+        near = FirstStep.at(decay * (1 + _NUDGE), sample)
+        moved = estimates(near, second.warm_start(dynamics).fit_factors(near.factors, sample))
+        influence[:, 0] = 0
+        influence += np.outer(decay_influence(decay, sample), (moved - params) / (decay * _NUDGE))
+    influence[:, params.index.isin(fixed)] = np.nan
+    scores = Scores(
+        influence, sample.rows, level="time", classical=classical, classical_name=_CLASSICAL
+    )
+    estimate = filter_at(params.to_dict())
+    counts = {
+        "fixed": list(fixed),
+        "on_bound": ["lambda"] * at_end + dynamics.on_bound,
+        "n_parameters": len(params) - len(fixed),
+    }
     return replace(
         estimate,
         scores=scores,
         details={**estimate.details, **counts},
-        notes=[*estimate.notes, *second.estimate.notes, caution],
-        converged=second.converged,
-        stop_reason=second.stop_reason,
+        notes=[*estimate.notes, *[_AT_END] * at_end, *dynamics.estimate.notes, _CAUTION],
+        converged=dynamics.converged,
+        stop_reason=dynamics.stop_reason,
     )
+
+
+def _check_noise_shows(sample: Sample) -> None:
+    seen = np.isfinite(sample.values)
+    if not (shows := seen[seen.sum(axis=1) > len(FACTORS)].any(axis=0)).all():
+        raise DataError(
+            f"No date has four quotes that include {listing(sample.entities[~shows])}, so the "
+            "regressions cannot measure their noise. Use method='one-step'."
+        )
+
+
+def _with_decay_known(
+    first: FirstStep, dynamics: Any, sample: Sample, terms: pd.Index
+) -> tuple[Array, Array]:
+    """Each date's influence on the dynamics and the noise, and the classical covariance."""
+    k, noise = len(terms), first.noise
+    influence, classical = np.full((len(sample.times), k), np.nan), np.full((k, k), np.nan)
+    scale = 2 * np.where(noise > 0, noise, np.nan) * first.freedom.sum(axis=0)
+    influence[:, -len(noise) :] = (first.squares - noise**2 * first.freedom) / scale
+    if dynamics.scores is not None:
+        own, dates = terms.get_indexer(dynamics.params.index), dynamics.rows.times
+        influence[:, own] = 0
+        influence[np.ix_(sample.times.get_indexer(dates), own)] = dynamics.scores.values
+        classical[np.ix_(own, own)] = dynamics.scores.classical
+    return influence, classical

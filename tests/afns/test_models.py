@@ -14,6 +14,7 @@ from tests.afns.samples import MATURITIES, with_holes
 from tests.statespace.models import joint_gaussian
 
 FACTORS = ["level", "slope", "curvature"]
+FIVE = (0.25, 1, 3, 5, 10)
 
 
 @pytest.fixture(scope="module")
@@ -106,6 +107,9 @@ def test_no_parameter_is_ignored_or_invented(drawn, fit):
 def test_a_zero_on_the_diagonal_gives_a_random_walk(drawn, fit):
     result = AFNS(np.diag([0, 1, 1])).warm_start(fit).fit(drawn[0])
     assert result.converged and result.n_starts == 1 and result.transition[0, 0] == 1
+    # Its theta is only the mean of the first level, whose variance is that of ten years' shocks.
+    expected = result.params["sigma[level]"] * np.sqrt(10)
+    assert result.std_errors["theta[level]"] == pytest.approx(expected, rel=0.02)
 
 
 def test_stationarity_is_imposed_on_a_trending_curve(frame):
@@ -171,6 +175,51 @@ def test_two_steps_are_least_squares(drawn, frame, mask, volatility):
     )
     assert result.loglik is None and result.std_errors.filter(like="kappa").notna().all()
     assert result.apply(drawn[0]).factors.equals(result.factors)
+
+
+@pytest.fixture(scope="module")
+def noisy():
+    """Curves from the dynamic model with 8 bp of noise, and their fit in two steps."""
+    blank, truth = treasury_curves(0, n_dates=600, frequency="monthly", maturities=FIVE, noise=8e-4)
+    panel = DynamicNelsonSiegel("slope").filter(blank, truth).simulate(seed=0)
+    return panel, DynamicNelsonSiegel("full", method="two-step", volatility="lower").fit(panel)
+
+
+def test_two_steps_recover_the_noise_not_the_smaller_residuals(noisy):
+    errors = noisy[1].fitted_errors()
+    np.testing.assert_allclose(errors["noise"], 8, rtol=0.08)
+    assert errors["rmse"].max() < 6.5
+    relative = (noisy[1].std_errors / noisy[1].params).filter(like="noise")
+    np.testing.assert_allclose(relative, (2 * 600) ** -0.5, rtol=0.2)
+
+
+def test_two_step_forecasts_are_as_uncertain_as_their_errors(noisy):
+    panel, result = noisy
+    factors = (
+        result.array("transition_intercept") + result.array("factors") @ result.transition.values.T
+    )
+    errors = panel["rate"].values.T[1:] - factors[:-1] @ result.array("loadings").T
+    np.testing.assert_allclose(result.forecast(1).std_errors[0], errors.std(axis=0), rtol=0.03)
+
+
+def test_two_step_scores_carry_the_error_in_lambda(noisy):
+    panel, free = noisy
+    decay, influence = free.params["lambda"], free.scores.values
+    without = free.model.fit(panel.where(panel.rows.time != 100))
+    assert decay - without.params["lambda"] == pytest.approx(influence[100, 0], rel=0.03)
+    known, moved = (free.model.clone(fixed={"lambda": decay + x}).fit(panel) for x in (0, 0.002))
+    through_lambda = np.outer(influence[:, 0], (moved.params - known.params) / 0.002)
+    gaps = (influence - known.scores.values - through_lambda) / free.std_errors.to_numpy()
+    assert np.abs(gaps[:, 1:]).max() < 0.005 and np.isnan(known.std_errors["lambda"])
+
+
+def test_two_steps_report_a_lambda_at_the_end_of_its_range():
+    rng, years = np.random.default_rng(0), np.array(FIVE)
+    parabolas = rng.normal(0, 1e-3, (60, 3)) @ np.vander(years / 10, 3).T + 0.05
+    frame = pd.DataFrame(parabolas, pd.date_range("2000", periods=60, freq="ME"), years)
+    result = DynamicNelsonSiegel(method="two-step").fit(as_curves(frame, maturity_units="years"))
+    assert "lambda" in result.on_bound and "end of the range" in result.notes[0]
+    assert np.isnan(result.std_errors["lambda"])
 
 
 def test_two_steps_filter_the_dates_with_too_few_quotes(frame, tmp_path):

@@ -109,7 +109,9 @@ def test_a_holiday_takes_no_time_but_a_hole_does():
     days = pd.bdate_range("2020-01-01", periods=100)
     assert set(years_between(days.delete(30)) * 252) == {1}
     assert max(years_between(days.delete(range(30, 50)))) == pytest.approx(21 / 252)
+    assert max(years_between(days.delete(range(30, 50)), dt=1 / 250)) == pytest.approx(21 / 250)
     assert set(years_between(days[::2])) == {2 / 252}
+    assert set(years_between(days[::2], dt=0.01)) == {0.01}
     fridays = pd.date_range("2020-01-03", periods=30, freq="7D")
     moved = fridays.where(np.arange(30) != 9, fridays - pd.Timedelta(days=1)).delete(20)
     assert sorted(years_between(moved))[-2:] == [1 / 52, 2 / 52]

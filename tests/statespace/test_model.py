@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import econfactor as ef
-from econfactor.api import Autoregression, Parameter, System
+from econfactor.api import Autoregression, Diffusion, Parameter, System
 from econfactor.testing import check_estimator
 from tests.statespace.models import LocalLevel, Vasicek, random_case
 
@@ -84,6 +84,63 @@ def test_a_variance_stops_exactly_at_zero_and_has_no_standard_error():
     assert result.std_errors.isna().tolist() == [True, False]
 
 
+class Walks(LocalLevel):
+    """Two exactly observed random walks, whose unknown starts have a variance of four."""
+
+    states = ("early", "late")
+
+    def parameters(self, sample):
+        return [Parameter("start", labels=self.states), Parameter("shock", "std")]
+
+    def start_values(self, sample):
+        return {"start": 0.0, "shock": 1.0}
+
+    def system(self, params, sample):
+        walks = Autoregression(1.0, 0.0, params["shock"], initial=(params["start"], 4.0))
+        return System(walks, loadings=np.eye(2), noise=0.0)
+
+
+def test_a_parameter_that_rests_on_one_date_has_that_dates_standard_error():
+    """That date's score is zero at the maximum, so a plain sandwich would be too."""
+    values = np.random.default_rng(0).normal(size=(2, 200)).cumsum(axis=1)
+    values[1, :30] = np.nan
+    result = Walks().fit(ef.Panel.from_arrays({"y": values}))
+    expected = np.sqrt([4, 4 + 30 * result.params["shock"] ** 2])
+    for inference in (ef.inference.NeweyWest(), ef.inference.Robust()):
+        np.testing.assert_allclose(result.with_inference(inference).std_errors[:2], expected, 1e-4)
+
+
+def test_a_root_that_is_not_linear_in_the_parameters_stops_at_the_edge():
+    class Curved(LocalLevel):
+        def parameters(self, sample):
+            return [Parameter("log_root"), Parameter("shock", "std")]
+
+        def start_values(self, sample):
+            return {"log_root": -1.0, "shock": 1.0}
+
+        def system(self, params, sample):
+            dynamics = Diffusion(1 - np.exp(params["log_root"]), 0.0, params["shock"], horizon=1)
+            return System(dynamics, loadings=1.0, noise=0.0)
+
+    growth = 1.05 ** np.arange(80) + np.random.default_rng(0).normal(0, 0.1, 80)
+    result = Curved(dt=1).fit(ef.Panel.from_arrays({"y": growth[None]}))
+    assert result.converged and -1e-5 < result.params["log_root"] < 0
+
+
+def test_skipped_business_days_make_a_longer_period():
+    days = pd.bdate_range("2020-01-01", periods=100)[::2]
+    panel = ef.Panel.from_curves(pd.DataFrame(0.05, days, ["1Y"]), units="decimal")
+    result = Vasicek().filter(panel, TRUTH)
+    assert result.transition.item() == pytest.approx(np.exp(-TRUTH["kappa"] * 2 / 252))
+    assert result.forecast(1).times[0] > days[-1] + pd.Timedelta(days=1)
+
+
+def test_irregular_dates_taken_as_even_are_noted():
+    model, panel, _, params = random_case(0)
+    assert not model.filter(panel, params).notes
+    assert "each counts as one period" in model.clone(dt=0.25).filter(panel, params).notes[0]
+
+
 def test_an_unidentified_parameter_is_named(curves):
     class Redundant(Vasicek):
         def parameters(self, sample):
@@ -156,8 +213,6 @@ def test_a_simulation_keeps_the_sample_and_its_seed(curves, fit):
     assert drawn.rows.index.equals(curves.rows.index) and drawn.times.equals(curves.times)
     assert drawn["maturity"].equals(curves["maturity"]) and drawn.attrs["simulated"]
     assert drawn.equals(fit.simulate(seed=1)) and not drawn.equals(fit.simulate(seed=2))
-    near = fit.simulate(seed=1, from_first_state=True)["rate"][:, 0]
-    np.testing.assert_allclose(near, curves["rate"][:, 0], atol=0.005)
 
 
 def test_simulated_data_have_the_models_own_likelihood():
@@ -248,6 +303,10 @@ def test_bad_data_are_named(curves, fit):
         Vasicek().fit(curves.sel(time=curves.times[:4].tolist()))
     with pytest.raises(ef.DataError, match="these data are monthly"):
         LocalLevel().fit(LocalLevel.example()[1]).apply(curves)
+    quarterly = ef.Panel.from_curves(curves["rate"].to_pandas().T.iloc[2::3], units="decimal")
+    assert fit.apply(quarterly).dt == 1 / 4
+    with pytest.raises(ef.DataError, match="these data are quarterly"):
+        Vasicek(dt=1 / 12).filter(curves, TRUTH).apply(quarterly)
     with pytest.raises(ef.SpecificationError, match="horizon must be"):
         fit.forecast(0)
 

@@ -1,6 +1,7 @@
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -95,6 +96,20 @@ def test_origins_are_as_of_dates_and_horizons_follow_the_calendar():
         race.dataset["actual"].sel(entity="s0")[0], [np.nan, WALKS["s0"].iloc[23]]
     )
     assert race.left_out.tolist() == [1, 1]
+
+
+def test_a_horizon_in_business_days_does_not_jump_a_hole():
+    days = pd.bdate_range("2020-01-01", periods=60)
+    frame = pd.DataFrame({"s0": np.arange(60.0)}, days).drop(days[30:45])
+    race = ef.backtest(MODELS["walk"], ef.Panel.from_wide({"level": frame}), days[20:30], [2, 20])
+    assert race.rmse.values.ravel().tolist() == [2, 20]
+    assert race.count.values.ravel().tolist() == [8, 5]
+
+
+def test_horizons_that_land_on_no_date_are_refused():
+    panel = ef.Panel.from_wide({"level": WALKS.iloc[::2]}, frequency="weekly")
+    with pytest.raises(ef.DataError, match="weekly periods after an origin"):
+        ef.backtest(MODELS["walk"], panel, WALKS.index[20:30:2], 1)
 
 
 def test_diebold_mariano():
