@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from econfactor._data.layout import Column
+from econfactor._data.logic import Elementwise, counted, joined_conditions
 from econfactor._data.rows import Rows, missing_like
 from econfactor._errors import DataError, SpecificationError, suggestion
 from econfactor._numerics.arrays import Array
@@ -67,7 +68,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Evaluator:
-    """Evaluates pieces of a `Source`. A result is missing wherever an input is."""
+    """Evaluates pieces of a `Source`. A result is missing wherever an input that it needs is."""
 
     source: Source
     rows: Rows
@@ -79,7 +80,8 @@ class Evaluator:
             return values.astype(float, copy=False) if values.dtype.kind in "biuf" else values
         if isinstance(node, ast.Call) and getattr(node.func, "id", None) in ("lag", "diff"):
             return self._shifted(node)
-        return self._computed(node)
+        joined = joined_conditions(node, self.numbers)
+        return self._computed(node) if joined is None else joined
 
     def variables(self, node: ast.expr) -> list[str]:
         """The names of the variables that an expression uses."""
@@ -116,11 +118,12 @@ class Evaluator:
 
     def _computed(self, node: ast.expr) -> Array:
         inputs = _Inputs(self)
-        body = inputs.visit(ast.parse(ast.unparse(node), mode="eval"))
+        body = Elementwise().visit(inputs.visit(ast.parse(ast.unparse(node), mode="eval")))
         code = compile(ast.fix_missing_locations(body), "<formula>", "eval")
+        known = {"__builtins__": {}, "_counted": counted, **FUNCTIONS}
         try:
             with np.errstate(all="ignore"):
-                result = np.asarray(eval(code, {"__builtins__": {}, **FUNCTIONS}, inputs.values))
+                result = np.asarray(eval(code, known, inputs.values))
             result = np.broadcast_to(result, len(self.rows))
         except Exception as error:
             self.refuse_numbers_in_text(node)

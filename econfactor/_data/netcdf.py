@@ -15,11 +15,14 @@ import xarray as xr
 
 from econfactor._data.codec import Builder, Unavailable, decode, encode
 from econfactor._data.rows import check_fits_in_memory
-from econfactor._errors import DataError
+from econfactor._errors import DataError, SpecificationError
 from econfactor._version import __version__
 
 FORMAT_VERSION = 1
 _SAFE_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
+_OTHER_FORMATS = re.compile(
+    r"\.(csv|tsv|txt|gz|xlsx?|dta|parquet|tex|md|html|png|pdf)", re.IGNORECASE
+)
 _UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
 
@@ -43,6 +46,11 @@ def write(
     path: str | os.PathLike[str], kind: str, groups: Mapping[str, xr.Dataset], metadata: Any
 ) -> None:
     """Write the group "data" at the root, where any netCDF reader finds it, and the rest below."""
+    if _OTHER_FORMATS.fullmatch(suffix := Path(path).suffix):  # It may be the user's data file.
+        raise SpecificationError(
+            f"save writes netCDF, so end the name in .nc, not {suffix}. For a table, use a panel's "
+            "to_frame() or a result's summary()."
+        )
     encoded = {name: _encode_dataset(dataset) for name, dataset in groups.items()}
     encoded["data"].attrs |= {
         "econfactor_format": FORMAT_VERSION,

@@ -375,7 +375,16 @@ def as_panel(data: Panel | xr.Dataset | pd.DataFrame) -> Panel:
     """A Panel from whatever `fit` accepts."""
     if isinstance(data, Panel):
         return data
-    return Panel.from_frame(data) if isinstance(data, pd.DataFrame) else Panel(data)
+    if isinstance(data, str | PathLike):
+        raise DataError(f"Give data, not a file's name. Read it with ef.read_panel('{data}').")
+    if not isinstance(data, pd.DataFrame):
+        return Panel(data)
+    if data.index.nlevels != 2:
+        raise DataError(
+            "A DataFrame needs an (entity, time) MultiIndex. Otherwise use "
+            f"ef.Panel.from_frame(frame, entity=, time=), naming two of {listing(data.columns)}."
+        )
+    return Panel.from_frame(data)
 
 
 def _joined(

@@ -51,6 +51,10 @@ def critical_value(level: float, df: float | Array = np.inf) -> Array:
     """The two-sided critical value of Student's t, or of the normal distribution."""
     if not 0 < level < 1:
         raise SpecificationError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    if level < 0.5:
+        raise SpecificationError(
+            f"level is the interval's coverage, not a test's size. Did you mean {1 - level:g}?"
+        )
     upper = (1 + level) / 2
     return np.where(np.isinf(df), special.ndtri(upper), special.stdtrit(df, upper))
 

@@ -140,6 +140,48 @@ def test_a_comparison_with_a_missing_value_is_missing():
     assert len(design.y) == 180 - 12 - 1
 
 
+@pytest.mark.parametrize(
+    "condition",
+    [
+        "x > 0 and z < 0.5",
+        "x > 0 or not z > 0",
+        "-0.5 < x <= 0.5",
+        "(x > 0) & (z > 0) | (y > 1)",
+        "bond in ['b00', 'b03'] and x > 0",
+        "bond not in ['b00']",
+        "bond not in []",
+    ],
+)
+def test_conditions_select_what_pandas_does(condition):
+    frame = long_frame()
+    assert panel_of(frame).where(condition).equals(panel_of(frame.query(condition)))
+    counted = panel_of(frame).evaluate(f"2 * ({condition})")
+    np.testing.assert_array_equal(counted, 2 * frame.eval(condition))
+
+
+@pytest.mark.parametrize("words", [("and", "or"), ("&", "|")])
+def test_a_missing_part_matters_only_if_the_others_leave_a_condition_open(words):
+    a, b = np.meshgrid([0, 1, np.nan], [0, 1, np.nan])
+    panel = ef.Panel.from_arrays({"a": a, "b": b, "c": np.ones((3, 3))})
+    left, right = (pd.array(v.ravel(), "boolean") for v in (a, b))
+    for word, expected in zip(words, [left & right, left | right], strict=True):
+        found = panel.evaluate(f"(a > 0) {word} (b > 0)")
+        np.testing.assert_array_equal(found, expected.to_numpy(float, na_value=np.nan))
+
+
+def test_a_sum_of_conditions_counts_them():
+    panel = small_panel()
+    signs = [np.sign(panel.evaluate(name)) for name in "xz"]
+    np.testing.assert_array_equal(panel.evaluate("(x > 0) + (z > 0)"), sum(signs) / 2 + 1)
+    np.testing.assert_array_equal(panel.evaluate("(x > 0) - (x < 0)"), signs[0])
+
+
+@pytest.mark.parametrize("condition", ["x > 0 & z > 0", "x > 0 & (z > 0)", "(x > 0) | z > 1"])
+def test_an_unbracketed_condition_is_refused(condition):
+    with pytest.raises(ef.SpecificationError, match="bind before"):
+        small_panel().where(condition)
+
+
 def test_every_row_is_used_or_accounted_for():
     frame = long_frame(missing=0.2)
     frame.loc[frame["bond"] == "b03", "y"] = np.nan

@@ -233,3 +233,18 @@ def test_datasets():
         ("time",),
     )
     assert french["excess"].sel(entity="NoDur")[0] == pytest.approx(0.0367 - 0.0010)
+
+
+@pytest.mark.parametrize(
+    ("data", "advice"), [("a.csv", "read_panel"), (long_frame(), "from_frame")]
+)
+def test_fit_says_how_to_make_a_panel(data, advice):
+    with pytest.raises(ef.DataError, match=advice):
+        ef.models.MeanGroup("y ~ x").fit(data)
+
+
+def test_saving_never_replaces_a_file_of_another_format(tmp_path):
+    (tmp_path / "data.CSV").write_text("mine")
+    with pytest.raises(ef.SpecificationError, match=r"in \.nc"):
+        panel_of(long_frame()).save(tmp_path / "data.CSV")
+    assert (tmp_path / "data.CSV").read_text() == "mine"

@@ -118,3 +118,8 @@ def test_settings_follow_scikit_learn():
     assert shared.lags == 2
     with pytest.raises(ef.SpecificationError, match="Did you mean 'effects'"):
         model.set_params(efects="time")
+
+
+def test_a_size_is_not_taken_for_a_coverage():
+    with pytest.raises(ef.SpecificationError, match=r"Did you mean 0\.95"):
+        ef.models.MeanGroup("y ~ x").fit(small_panel()).conf_int(0.05)

@@ -128,7 +128,7 @@ def test_a_wide_file(write):
     assert read(both).equals(TWO)
     assert read(both, columns="treasury*").equals(ONE)
     assert read(both, columns={"treasury": "t*", "BBB": "b*"}).equals(TWO)
-    with pytest.raises(ef.DataError, match="'10 Yrr' does not name a maturity"):
+    with pytest.raises(ef.DataError, match=r"No maturity.* by '10 Yrr'"):
         read(relabelled("3M", "9M", "2Y", "10 Yrr"))
     with pytest.raises(ef.DataError, match="Rows 5 and 6 have the same 'date'"):
         read(YIELDS.iloc[[0, 1, 1]])

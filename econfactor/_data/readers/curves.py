@@ -162,8 +162,13 @@ def _wide(
     table.note("skipped_columns", [name for name in others if name not in chosen])
     frame = table.series(time, chosen, required=True)
     if unread := [name for name in frame if not _is_maturity(stated.get(name, name))]:
+        if {"BETA0", "TAU1"} <= {name.upper() for name in unread}:
+            raise DataError(
+                "These are Svensson parameters, not yields. Read the Federal Reserve's with "
+                "ef.datasets.treasury_curve(path=), or use ef.bonds.svensson_yields."
+            )
         raise DataError(
-            f"The column {listing(unread)} does not name a maturity, as '3M' or '10 Yr' would. "
+            f"No maturity, such as '3M' or '10 Yr', is named by {listing(unread)}. "
             "Choose the yields with columns=, or give their maturities with maturities=."
         )
     return {

@@ -180,9 +180,7 @@ def _parquet(data: bytes, limit: int) -> pd.DataFrame:
     try:
         from pyarrow import parquet
     except ImportError:
-        raise ImportError(
-            "Parquet files need pyarrow: pip install 'econfactor[parquet]'."
-        ) from None
+        raise ImportError("Parquet files need pyarrow: pip install pyarrow.") from None
     file = parquet.ParquetFile(io.BytesIO(data))
     facts = file.metadata
     stored = sum(facts.row_group(j).total_byte_size for j in range(facts.num_row_groups))
