@@ -10,6 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from econfactor._cli import outputs
 from econfactor._cli.names import argument_help, command_name, find_class, first_line
 from econfactor._cli.parser import Parser, add_output
@@ -18,6 +20,7 @@ from econfactor._data.panel import Panel
 from econfactor._data.readers import read_curves, read_panel
 from econfactor._errors import DataError, SpecificationError, listing, suggestion
 from econfactor._registry import registry
+from econfactor._results.result import Result
 
 _PANEL, _CURVES = (
     {name: item for name, item in parameters(reader).items() if name != "path"}
@@ -26,7 +29,7 @@ _PANEL, _CURVES = (
 _SAMPLE = {
     "since": "The first date to use.",
     "until": "The last date to use.",
-    "where": 'A condition on the rows, such as "volume > 0".',
+    "where": 'A condition on the rows, such as "volume > 0"; may be repeated.',
 }
 _REMARKS = {
     "skipped_rows": "skipped the rows",
@@ -40,18 +43,18 @@ def run(options: argparse.Namespace) -> int:
     command = FitCommand(find_class("estimators", options.model))
     given = command.parse(options.rest)
     files = _files(given.files)
-    outputs.check(given.output, inputs=files.values() if isinstance(files, dict) else [files])
+    outputs.check(given.output, files.values() if isinstance(files, dict) else [files], given.plot)
     model = command.cls(**command.values("model", given))
     reading = command.values("read", given)
     sample = command.values("sample", given)
+    sample["where"] = vars(given)["sample.where"] or []  # Every condition, not the last.
     is_curves = "units" in reading
     with command.advising("read", model, is_curves):
         panel = _read(files, reading, model)
     _report_skipped(panel.attrs.get("detected", {}))
     with command.advising("model", model, is_curves or "maturity" in panel):
-        result = model.fit(_sample(panel, **sample))
-    print(result.summary())
-    outputs.write(result, given.output, panel)
+        result = _fit(model, _sample(panel, **sample))
+    outputs.show(result, given.output, given.plot, panel)
     return 0
 
 
@@ -74,7 +77,7 @@ class FitCommand:
         )
         add_output(self.parser)
         self.hints: dict[str, Any] = {}
-        self.flags = {"output": "--output", "help": "--help"}
+        self.flags = {"output": "--output", "plot": "--plot", "help": "--help"}
         self.required: list[str] = []
         helps = argument_help(*(item for base in cls.__mro__ for item in (base, base.__init__)))
         self._add("model", "model settings", parameters(cls), helps)
@@ -216,11 +219,25 @@ def _outcome(model: Any) -> str:
     return next((name for name in names if isinstance(name, str) and name.isidentifier()), "value")
 
 
+def _fit(model: Any, panel: Panel) -> Result:
+    try:
+        return model.fit(panel)
+    except SpecificationError as error:
+        lacking = re.search(r"no variable '([^']*)'", str(error))
+        is_wide = panel.attrs.get("detected", {}).get("layout") == "wide"
+        if not (lacking and is_wide and lacking[1] in panel.entities):
+            raise
+        raise SpecificationError(
+            f"The column '{lacking[1]}' was read as an entity. "
+            "Name every column that is a factor, used or not, with common=."
+        ) from error
+
+
 def _sample(
-    panel: Panel, since: str | None = None, until: str | None = None, where: str | None = None
+    panel: Panel, where: list[str], since: str | None = None, until: str | None = None
 ) -> Panel:
-    if where is not None:
-        panel = panel.where(where)
+    if where:  # All on the whole panel, so that no condition takes away another's lags.
+        panel = panel.where(np.all([panel.numbers(text) == 1 for text in where], axis=0))
     if since is None and until is None:
         return panel
     hint = float | None if panel.times.dtype.kind in "if" else str | None

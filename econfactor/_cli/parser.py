@@ -9,7 +9,7 @@ _EXAMPLES = """examples:
   econfactor fit cce states.csv --entity state --time year --formula "log(gsp) ~ log(emp)"
   econfactor fit afns yields.csv --units percent --output fit.nc --output report.html
   econfactor fit afns --help
-  econfactor show fit.nc --output table.tex"""
+  econfactor show fit.nc --output table.tex --output premium.pdf --plot premium"""
 
 
 class Parser(argparse.ArgumentParser):
@@ -24,14 +24,18 @@ class Parser(argparse.ArgumentParser):
 
 
 def add_output(parser: Any) -> None:
-    """The option that writes files."""
+    """The options that write files."""
     parser.add_argument(
         "-o",
         "--output",
         action="append",
         default=[],
         metavar="FILE",
-        help="also write a .nc, .tex, .md, .csv, .xlsx or .html file; may be repeated",
+        help="also write the result (.nc), its tables (.tex, .md, .csv, .xlsx), a plot "
+        "(.png, .pdf, .svg) or a report (.html); may be repeated",
+    )
+    parser.add_argument(
+        "--plot", metavar="KIND", help="the plot to write, such as factors; by default the first"
     )
 
 

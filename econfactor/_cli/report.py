@@ -33,9 +33,10 @@ footer { margin: 2rem 0 }
 
 def provenance(panel: Panel) -> str:
     """What the data are, and whether they are real, where that is known."""
-    simulated = panel.attrs.get("simulated")
-    kind = "Data" if simulated is None else "Simulated data" if simulated else "Real data"
-    return f"{kind}: {panel.attrs.get('description', 'not described')}"
+    simulated, description = panel.attrs.get("simulated"), panel.attrs.get("description", "")
+    if simulated is None or (simulated and "simulated" in description.lower()):
+        return f"Data: {description or 'not described'}"
+    return f"{'Simulated' if simulated else 'Real'} data: {description or 'not described'}"
 
 
 def section(result: Result, panel: Panel | None = None, most_plots: int | None = None) -> str:

@@ -10,10 +10,12 @@ from econfactor._loading import load
 
 def run(options: argparse.Namespace) -> int:
     """Print a saved result or panel, and write the result in other formats."""
-    outputs.check(options.output, inputs=[options.result])
+    outputs.check(options.output, [options.result], options.plot)
     saved = load(options.result)
-    if isinstance(saved, Panel) and options.output:
+    if not isinstance(saved, Panel):
+        outputs.show(saved, options.output, options.plot)
+    elif options.output:
         raise SpecificationError(f"--output writes results, and '{options.result}' holds a Panel.")
-    print(saved)
-    outputs.write(saved, options.output)
+    else:
+        print(saved)
     return 0

@@ -1,13 +1,26 @@
-"""A matplotlib figure that needs no pyplot and keeps users' text as text."""
+"""A matplotlib figure that needs no pyplot, and keeps users' labels literal and legible."""
 
+import re
 from io import BytesIO
 
 import matplotlib.figure
+from matplotlib.axis import Axis
 from matplotlib.text import Text
+from matplotlib.ticker import FixedLocator
+
+_LONGEST_LABEL = 44
+_LONGEST_AXIS_LABEL = 64
 
 
 class Figure(matplotlib.figure.Figure):
-    """Shows itself in a notebook; `savefig` writes it to a file."""
+    """Shows itself in a notebook; `show` opens a window, and `savefig` writes a file."""
+
+    def show(self, warn: bool = True) -> None:
+        from matplotlib import pyplot
+
+        if self.canvas.manager is None:  # Only pyplot can make a window, so let it adopt this.
+            pyplot.figure(FigureClass=lambda *_, **__: self)  # type: ignore[arg-type]
+        pyplot.show()
 
     def _repr_png_(self) -> bytes:
         buffer = BytesIO()
@@ -15,10 +28,48 @@ class Figure(matplotlib.figure.Figure):
         return buffer.getvalue()
 
 
-def keep_text_literal(figure: matplotlib.figure.Figure) -> None:
-    """Stop matplotlib from reading a label such as `$x$` as mathematics."""
-    for axes in figure.axes:  # Tick labels get their text only when asked for.
-        axes.get_xticklabels(), axes.get_yticklabels()
+def tidy(figure: matplotlib.figure.Figure) -> None:
+    """Open the frames, shorten labels that would crowd out the data, and read none as `$math$`."""
+    legends = list(figure.legends)
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+        legends += filter(None, [axes.get_legend()])
+        _shorten_axis(axes.xaxis)
+        _shorten_axis(axes.yaxis)
+    for entries in (legend.get_texts() for legend in legends):
+        for entry, label in zip(entries, shortened([e.get_text() for e in entries]), strict=True):
+            entry.set_text(label)
     for text in figure.findobj(Text):
         if "$" in text.get_text() and r"\mathdefault" not in text.get_text():
             text.set_parse_math(False)
+
+
+def _shorten_axis(axis: Axis) -> None:
+    axis.label.set_text(_clipped(axis.label.get_text(), _LONGEST_AXIS_LABEL))
+    # Tick labels get their text only when asked for. A scale's own ticks hold no user's text.
+    if isinstance(axis.get_major_locator(), FixedLocator) or axis.get_units() is not None:
+        labels = [text.get_text() for text in axis.get_ticklabels()]
+        if labels != (short := shortened(labels)):
+            axis.set_ticks(axis.get_ticklocs(), short)
+
+
+def shortened(labels: list[str]) -> list[str]:
+    """Long labels lose the words that they all share, then their middle, but never merge."""
+    long = [label for label in labels if len(label) > _LONGEST_LABEL]
+    if not long:
+        return labels
+    words = [set(re.findall(r"\w+", label)[1:]) for label in long]
+    shared = set.intersection(*words) if len(long) > 1 else set()
+
+    def distinctive(label: str) -> str:
+        marked = re.sub(r"\w+", lambda word: "…" if word[0] in shared else word[0], label)
+        return re.sub(r"\W*…\W*", "…", marked)
+
+    short = [
+        _clipped(distinctive(label), _LONGEST_LABEL) if label in long else label for label in labels
+    ]
+    return short if len(set(short)) == len(set(labels)) else labels
+
+
+def _clipped(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"

@@ -12,10 +12,10 @@ from econfactor._errors import DataError, label_text, suggestion
 from econfactor._inference.base import critical_value
 from econfactor._numerics.arrays import Array, read_only
 from econfactor._results import plots
-from econfactor._results.tables import Summary, Table
+from econfactor._results.tables import Summarised, Summary, Table
 
 
-class Forecast(plots.Plottable):
+class Forecast(plots.Plottable, Summarised):
     """Normal forecasts of `variable` for 1, 2, ... periods after the last period of `rows`.
 
     `mean` and `std_errors` are (horizon, entity), and `history` (entity, time) is what the plot
@@ -106,9 +106,3 @@ class Forecast(plots.Plottable):
             axes.plot(future, mean, color="C0")
             axes.set_ylabel(label_text(entity))
         panels[0].set_title(f"Forecast of {self._label}, with 50%, 80% and 95% intervals")
-
-    def __repr__(self) -> str:
-        return self.summary().to_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().to_html()

@@ -1,21 +1,21 @@
 """The outcome of a hypothesis test."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from econfactor._errors import SpecificationError
+from econfactor._errors import SpecificationError, suggestion
 from econfactor._inference.base import Covariance
 from econfactor._numerics.arrays import Array
-from econfactor._results.tables import Summary, Table, format_value
+from econfactor._results.tables import Summarised, Summary, Table, format_value, statistic_label
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Test:
+class Test(Summarised):
     """A statistic, its p-value under the `null`, and further figures in `details`."""
 
     __test__ = False  # Not for pytest to collect.
@@ -80,16 +80,43 @@ class Test:
             "Distribution": self.distribution,
             "p-value": format_value(self.pvalue, ".4f"),
         }
-        facts |= {k: v for k, v in self.details.items() if pd.api.types.is_scalar(v)}
+        for key, value in self.details.items():
+            is_repeat = isinstance(value, float) and value == self.statistic
+            if pd.api.types.is_scalar(value) and not is_repeat:
+                facts[statistic_label(key)] = _detail(key, value)
         frames = {k: v for k, v in self.details.items() if isinstance(v, pd.DataFrame | pd.Series)}
-        tables = [Table(pd.DataFrame(v), k) for k, v in frames.items() if len(v) <= 20]
+        tables = [
+            Table(pd.DataFrame(v), statistic_label(k)) for k, v in frames.items() if len(v) <= 20
+        ]
         return Summary(self.name, facts, tables, self.notes)
 
-    def __repr__(self) -> str:
-        return self.summary().to_text()
 
-    def _repr_html_(self) -> str:
-        return self.summary().to_html()
+def _detail(key: str, value: Any) -> Any:
+    return format_value(value, ".4f") if key.endswith("pvalue") else value
+
+
+class Tests(Mapping[str, Test]):
+    """Tests by name, which print as one table."""
+
+    __test__ = False
+
+    def __init__(self, tests: Mapping[str, Test]) -> None:
+        self._tests = tests
+
+    def __getitem__(self, name: str) -> Test:
+        if name not in self._tests:
+            raise KeyError(f"This result has no test '{name}'. {suggestion(name, self._tests)}")
+        return self._tests[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._tests)
+
+    def __len__(self) -> int:
+        return len(self._tests)
+
+    def __repr__(self) -> str:
+        table = tests_table(self)
+        return repr(replace(table, frame=table.frame.set_axis(list(self)))) if self else "{}"
 
 
 def tests_table(tests: Mapping[str, Test], title: str = "Tests") -> Table:

@@ -1,5 +1,6 @@
 """Plotting by kind, and the drawings that many results share."""
 
+import inspect
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,7 @@ import xarray as xr
 
 from econfactor._data.calendar import as_dates
 from econfactor._data.rows import Rows
-from econfactor._errors import SpecificationError, check_choice, label_text
+from econfactor._errors import SpecificationError, check_choice, label_text, listing
 from econfactor._numerics.arrays import Array
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ else:  # matplotlib is slow to import, and annotations do not need it.
 
 __all__ = ["Axes", "Figure", "Plottable"]
 _MOST_LABELS = 40
-_OWN_SCALES = 8
+_OWN_SCALES = 12
 
 
 class Plottable:
@@ -39,12 +40,19 @@ class Plottable:
         kinds = self.plot_kinds
         if not kinds:
             raise SpecificationError("This result has nothing to plot.")
-        check_choice("kind", kind or kinds[0], kinds)
+        check_choice("kind", kind := kind or kinds[0], kinds)
+        draw = getattr(self, f"draw_{kind}")
         figure = figures.Figure(figsize=(8, 4.5), layout="constrained")
-        getattr(self, f"draw_{kind or kinds[0]}")(figure, **options)
-        for axes in figure.axes:
-            axes.spines[["top", "right"]].set_visible(False)
-        figures.keep_text_literal(figure)
+        try:
+            inspect.signature(draw).bind(figure, **options)
+        except TypeError as error:
+            known = listing(list(inspect.signature(draw).parameters)[1:]) or "no options"
+            raise SpecificationError(
+                f"The plot '{kind}' takes {known}: {error}. To resize or retitle it, use the "
+                "Figure that plot returns, as in figure.set_size_inches(6, 4)."
+            ) from None
+        draw(figure, **options)
+        figures.tidy(figure)
         return figure
 
 
@@ -91,6 +99,7 @@ def draw_loadings(figure: Figure, loadings: xr.DataArray) -> None:
         else:
             axes.hist(values[np.isfinite(values)], bins=30)
             axes.set(xlabel=f"loading on {label_text(name)}", ylabel="entities")
+            axes.locator_params(axis="y", integer=True)
     panels[0].set_title("Loadings")
     if labelled:
         panels[-1].set_xlabel("entity")
@@ -99,14 +108,13 @@ def draw_loadings(figure: Figure, loadings: xr.DataArray) -> None:
 def draw_intervals(figure: Figure, frames: Mapping[str, pd.DataFrame], level: float) -> None:
     """Estimates and intervals by term, from frames with `estimate`, `lower` and `upper`."""
     terms = pd.Index(dict.fromkeys(term for frame in frames.values() for term in frame.index))
-    # A few terms get a scale each, since coefficients differ by orders of magnitude.
-    groups = (
-        [terms[j : j + 1] for j in range(len(terms))] if 0 < len(terms) <= _OWN_SCALES else [terms]
-    )
+    groups = _scales(terms)
     height = 0.9 + 0.35 * len(groups) + len(terms) * (0.12 + 0.12 * len(frames))
-    figure.set_size_inches(8, min(max(2.5, height), 14))
-    for axes, group in zip(figure.subplots(len(groups), squeeze=False)[:, 0], groups, strict=True):
-        handles = _intervals(axes, group, list(frames.values()))
+    figure.set_size_inches(8, min(max(2.5, height), 12))
+    heights, step = [max(len(group), 1) for group in groups], 1 + len(terms) // 50
+    panels = figure.subplots(len(groups), squeeze=False, height_ratios=heights)[:, 0]
+    for axes, group in zip(panels, groups, strict=True):
+        handles = _intervals(axes, group, list(frames.values()), step)
     axes.set_xlabel(f"estimate with {level:.0%} interval")
     if len(frames) > 1:
         figure.legend(handles, list(frames), loc="outside right upper", frameon=False)
@@ -114,7 +122,17 @@ def draw_intervals(figure: Figure, frames: Mapping[str, pd.DataFrame], level: fl
         figure.axes[0].set_title(next(iter(frames)))
 
 
-def _intervals(axes: Axes, terms: pd.Index, frames: list[pd.DataFrame]) -> list[Any]:
+def _scales(terms: pd.Index) -> list[pd.Index]:
+    """The terms that share an axis. Coefficients differ by orders of magnitude, so each term has
+    its own or, failing that, each family such as `sigma[...]`."""
+    families = pd.Index([str(term).partition("[")[0] for term in terms])
+    for keys in (terms, families):
+        if 0 < keys.nunique() <= _OWN_SCALES:
+            return [terms[keys == key] for key in keys.unique()]
+    return [terms]
+
+
+def _intervals(axes: Axes, terms: pd.Index, frames: list[pd.DataFrame], step: int) -> list[Any]:
     handles = []
     for j, whole in enumerate(frames):
         frame = whole.reindex(terms)
@@ -122,7 +140,6 @@ def _intervals(axes: Axes, terms: pd.Index, frames: list[pd.DataFrame]) -> list[
         axes.hlines(heights, frame["lower"], frame["upper"], color=f"C{j}")
         handles += axes.plot(frame["estimate"], heights, "o", color=f"C{j}", markersize=4)
     axes.axvline(0, color="0.7", linewidth=0.8, zorder=0)
-    step = 1 + len(terms) // 70
     axes.set_yticks(np.arange(len(terms))[::step], map(label_text, terms[::step]))
     axes.set_ylim(len(terms) - 0.5, -0.5)
     return handles

@@ -5,7 +5,6 @@ from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
-from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -25,25 +24,16 @@ from econfactor._inference.scores import Scores
 from econfactor._numerics.arrays import Array, read_only
 from econfactor._results import plots
 from econfactor._results.estimate import Estimate
-from econfactor._results.hypothesis import Test, tests_table
-from econfactor._results.tables import Summary, Table
+from econfactor._results.hypothesis import Test, Tests, tests_table
+from econfactor._results.tables import Summarised, Summary, Table, statistic_label
 from econfactor._settings import Configurable
 from econfactor._version import __version__
 
 _COEFFICIENT_COLUMNS = ["estimate", "std. error", "t", "p-value", "lower 95%", "upper 95%"]
-_ACRONYMS = ("aic", "bic", "mae", "rms", "rmse", "ssr")
-_SPELLINGS = {"loglik": "log likelihood", "rsquared": "R-squared"}
-
-
-def statistic_label(key: str) -> str:
-    """The name of a statistic as a summary prints it."""
-    words = (w.upper() if w in _ACRONYMS else _SPELLINGS.get(w, w) for w in key.split("_"))
-    label = " ".join(words)
-    return label[:1].upper() + label[1:]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(plots.Plottable):
+class Result(plots.Plottable, Summarised):
     """An immutable fit. Each array of `dataset`, statistic and detail is also an attribute.
 
     A subclass adds methods and never state, so that every result saves and loads in one way.
@@ -122,7 +112,7 @@ class Result(plots.Plottable):
     @property
     def tests(self) -> Mapping[str, Test]:
         """Hypothesis tests by name."""
-        return MappingProxyType(self._all_tests)
+        return Tests(self._all_tests)
 
     @cached_property
     def _all_tests(self) -> dict[str, Test]:
@@ -394,9 +384,3 @@ class Result(plots.Plottable):
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
-
-    def __repr__(self) -> str:
-        return self.summary().to_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().to_html()

@@ -1,17 +1,30 @@
 """The table model: what a summary says, apart from how any format writes it."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Integral, Real
-from typing import Any
+from os import PathLike
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from econfactor._data.netcdf import replacing
 from econfactor._errors import label_text
 from econfactor._results import render
 
 Format = str | Callable[[Any], str]
+_MOST_ROWS_SHOWN = 100
+_FIRST_ROWS = 20
+_ACRONYMS = ("aic", "bic", "cd", "lm", "mae", "rms", "rmse", "ssr")
+_SPELLINGS = {"loglik": "log likelihood", "rsquared": "R-squared", "pvalue": "p-value"}
+
+
+def statistic_label(key: str) -> str:
+    """The name of a statistic as a summary prints it."""
+    words = key.removeprefix("n_").split("_")
+    label = " ".join(w.upper() if w in _ACRONYMS else _SPELLINGS.get(w, w) for w in words)
+    return label[:1].upper() + label[1:]
 
 
 def format_value(value: Any, spec: Format | None = None) -> str:
@@ -23,14 +36,15 @@ def format_value(value: Any, spec: Format | None = None) -> str:
     if not isinstance(value, Real):
         return label_text(value)
     if spec is not None:
-        return spec(value) if callable(spec) else format(value, spec)
+        text = spec(value) if callable(spec) else format(value, spec)
+        return text[1:] if text.startswith("-0") and not text.strip("-0.%") else text
     if isinstance(value, Integral):
         return f"{value:,}"
     size = abs(float(value))
     if size == 0 or 1e-3 <= size < 1e4:
         return f"{value + 0.0:.4f}"
-    if 1e-4 <= size < 1e-3:
-        return f"{value:.5f}"
+    if 1e-5 <= size < 1e-3:
+        return f"{value:.{5 if size >= 1e-4 else 6}f}"
     return f"{value:.2f}" if 1e4 <= size < 1e8 else f"{value:.2e}"
 
 
@@ -41,27 +55,37 @@ class Renderable:
         """The text of every part, not yet escaped."""
         return render.Document()
 
-    def to_text(self) -> str:
-        """Plain text in aligned columns."""
-        return render.text(self.document())
+    def to_text(self, path: str | PathLike[str] | None = None) -> str:
+        """Plain text in aligned columns, also written to `path` if one is given."""
+        return _written(render.text(self.document()), path)
 
-    def to_html(self) -> str:
-        """An HTML fragment."""
-        return render.html(self.document())
+    def to_html(self, path: str | PathLike[str] | None = None) -> str:
+        """An HTML fragment, also written to `path` if one is given."""
+        return _written(render.html(self.document()), path)
 
-    def to_latex(self) -> str:
-        """LaTeX that needs no package."""
-        return render.latex(self.document())
+    def to_latex(self, path: str | PathLike[str] | None = None) -> str:
+        """LaTeX that needs no package, also written to `path` if one is given."""
+        return _written(render.latex(self.document()), path)
 
-    def to_markdown(self) -> str:
-        """Markdown with pipe tables."""
-        return render.markdown(self.document())
+    def to_markdown(self, path: str | PathLike[str] | None = None) -> str:
+        """Markdown with pipe tables, also written to `path` if one is given."""
+        return _written(render.markdown(self.document()), path)
+
+    def _for_screen(self) -> Self:
+        return self
 
     def __repr__(self) -> str:
-        return self.to_text()
+        return self._for_screen().to_text()
 
     def _repr_html_(self) -> str:
-        return self.to_html()
+        return self._for_screen().to_html()
+
+
+def _written(text: str, path: str | PathLike[str] | None) -> str:
+    if path is not None:
+        with replacing(path) as temporary:
+            temporary.write_bytes(text.encode(errors="replace"))
+    return text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,8 +174,33 @@ class Summary(Renderable):
         """The values of the first table, unrounded; `tables` has the others."""
         return self.tables[0].to_frame() if self.tables else pd.Series(self.facts).to_frame("value")
 
+    def _for_screen(self) -> Self:
+        """With very long tables cut short, which would otherwise bury the tests and notes."""
+        return replace(self, tables=[_abridged(table) for table in self.tables])
+
     def document(self) -> render.Document:
         facts = [[label, format_value(value)] for label, value in self.facts.items()]
         grids = [render.Grid("", [], facts, [True, True], [])] if facts else []
         grids += [table.grid() for table in self.tables]
         return render.Document(self.title, list(self.warnings), grids, list(self.notes))
+
+
+def _abridged(table: Table) -> Table:
+    if len(table.frame) <= _MOST_ROWS_SHOWN:
+        return table
+    note = f"The first {_FIRST_ROWS} of {len(table.frame):,} rows. Every export has them all."
+    return replace(table, frame=table.frame.head(_FIRST_ROWS), notes=[note, *table.notes])
+
+
+class Summarised:
+    """Prints as its summary, and shows as that in a notebook."""
+
+    def summary(self) -> Summary:
+        """Prints as text, shows as HTML in a notebook, and exports to LaTeX and Markdown."""
+        return Summary(type(self).__name__)
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()

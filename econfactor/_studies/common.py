@@ -6,23 +6,13 @@ from typing import Any
 
 from econfactor._errors import SpecificationError
 from econfactor._results.plots import Plottable
-from econfactor._results.tables import Summary
+from econfactor._results.tables import Summarised
 from econfactor._runner import NotConverged
 from econfactor.api import Model, Panel, Result
 
 
-class Study(Plottable):
-    """The outcome of a study, which prints as its summary."""
-
-    def summary(self) -> Summary:
-        """Prints as text, shows as HTML in a notebook, and exports to LaTeX and Markdown."""
-        return Summary(type(self).__name__)
-
-    def __repr__(self) -> str:
-        return self.summary().to_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().to_html()
+class Study(Plottable, Summarised):
+    """The outcome of a study, which has a summary and plots."""
 
 
 def by_name(models: Any, *, fitted: bool = False) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from econfactor._errors import DataError, SpecificationError, listing
 from econfactor._inference.labels import places_in
 from econfactor._loading import load
 from econfactor._results.plots import draw_intervals
-from econfactor._results.result import statistic_label
+from econfactor._results.tables import statistic_label
 from econfactor._runner import Failure, Folder, attempt, run
 from econfactor._studies.common import Study, by_name
 from econfactor.api import (
@@ -32,6 +32,9 @@ from econfactor.api import (
 )
 
 _MOST_PASSES = 4
+_DEPENDENCE_TESTS = ("cd", "weighted_cd")
+_SIZES = ("observations", "entities", "periods", "factors")
+_DEPENDENCE = ("residual_CD", "residual_weighted_CD", "mean_residual_correlation")
 
 
 def compare(
@@ -171,9 +174,11 @@ class Comparison(Study):
     @property
     def statistics(self) -> pd.DataFrame:
         """Sample size, fit, factor count and residual dependence, by model."""
-        return self._by_model(
+        table = self._by_model(
             [_statistics(r, self._dependence[n]) for n, r in self.results.items()]
         )
+        fit = [key for key in table.index if key not in (*_SIZES, *_DEPENDENCE)]
+        return table.filter([*_SIZES, *fit, *_DEPENDENCE], axis=0)
 
     @property
     def factor_agreement(self) -> pd.DataFrame:
@@ -201,20 +206,30 @@ class Comparison(Study):
         notes = [f"Standard errors in parentheses. {names}."]
         footer = self.statistics.rename(index=statistic_label)
         tables = [Table(self.params, errors=self.std_errors, footer=footer, notes=notes)]
-        tests = [dict(result.tests) for result in self.results.values()]
-        if any(tests):
-            statistics, pvalues = (
-                self._by_model(
-                    [{t.name: getattr(t, part) for t in by_key.values()} for by_key in tests]
-                )
-                for part in ("statistic", "pvalue")
-            )
-            note = ["p-values in parentheses."]
-            tables.append(Table(statistics, "Tests", formats=".3f", errors=pvalues, notes=note))
+        tables += self._tests_table()
         if len(agreement := self.factor_agreement) > 1:
             title = "Agreement of the factors (mean squared canonical correlation)"
             tables.append(Table(agreement, title, formats=".3f"))
         return Summary("Comparison", {}, tables, self._notes(), self._warnings())
+
+    @cached_property
+    def _other_tests(self) -> dict[str, list[Test]]:
+        """Each model's tests, less those of dependence, which `statistics` has for every model."""
+        return {
+            name: [test for key, test in result.tests.items() if key not in _DEPENDENCE_TESTS]
+            for name, result in self.results.items()
+        }
+
+    def _tests_table(self) -> list[Table]:
+        tests = self._other_tests
+        if not (tested := [name for name in tests if tests[name]]):
+            return []
+        statistics, pvalues = (
+            self._by_model([{t.name: getattr(t, part) for t in own} for own in tests.values()])
+            for part in ("statistic", "pvalue")
+        )
+        notes = ["p-values in parentheses."]
+        return [Table(statistics[tested], "Tests", formats=".3f", errors=pvalues, notes=notes)]
 
     def _warnings(self) -> list[str]:
         warnings = [f"'{name}' failed. {message}" for name, message in self.failures.items()]
@@ -228,8 +243,9 @@ class Comparison(Study):
         """Each distinct note once, after the names of the models that it concerns."""
         concerned: dict[str, list[str]] = {}
         for name, result in self.results.items():
-            test = self._dependence[name]
-            for note in (*result.notes, *(test.notes if isinstance(test, Test) else ())):
+            tests = [self._dependence[name], *self._other_tests[name]]
+            cautions = (note for test in tests if isinstance(test, Test) for note in test.notes)
+            for note in (*result.notes, *cautions):
                 concerned.setdefault(note, []).append(name)
         return [f"{', '.join(dict.fromkeys(names))}: {note}" for note, names in concerned.items()]
 

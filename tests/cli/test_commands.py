@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import econfactor as ef
-from econfactor._cli import main, spreadsheets
+from econfactor._cli import main, outputs, report, spreadsheets
 from econfactor._cli.names import command_name
 from econfactor._registry import registry
 from tests.samples import long_frame, panel_of
@@ -66,6 +66,44 @@ def test_fit_prints_what_python_does(run):
     panel = ef.datasets.munnell().where("emp > 300").sel(time=slice(1972, 1985))
     expected = ef.models.CCE(formula, pooled=True, inference=ef.inference.Robust()).fit(panel)
     assert (status, out) == (0, f"{expected.summary()}\n")
+
+
+def test_every_condition_counts(run, stranger):
+    line = "fit stranger bonds.csv --entity bond --formula y~x --where 'x > 0' --where 'lag(y) < 1'"
+    assert run(line)[0] == 0
+    assert len(stranger.seen[1]) == ((FRAME.x > 0) & (FRAME.groupby("bond").y.shift() < 1)).sum()
+
+
+def test_a_factor_in_a_wide_file_is_not_taken_for_an_entity(run):
+    wide = FRAME.pivot(index="date", columns="bond", values="y")
+    wide.assign(market=wide.mean(axis=1)).to_csv("wide.csv")
+    line = "fit mean-group wide.csv --formula 'ret ~ market'"
+    assert re.search("'market' was read as an entity.* with --common", run(line)[2])
+    assert "(6 entities" in run(line + " --common market")[1]
+
+
+def test_a_plot_is_written_and_a_wrong_kind_spares_the_other_files(run):
+    assert run(FIT + " -o r.svg --plot residuals")[0] == 0
+    assert "90% of entities" in Path("r.svg").read_text("utf-8")
+    status, _, err = run(FIT + " -o r.png -o r.md --plot factors")
+    assert status == 1 and "'coefficients', 'residuals'" in err
+    assert Path("r.md").exists() and not Path("r.png").exists()
+
+
+def test_files_are_written_though_the_output_is_closed(run, monkeypatch):
+    def closed(_):
+        raise BrokenPipeError
+
+    result = ef.models.MeanGroup("y ~ x").fit(panel_of(FRAME))
+    with monkeypatch.context() as patch, pytest.raises(BrokenPipeError):
+        patch.setattr(sys.stdout, "write", closed)
+        outputs.show(result, ["r.md"], None)
+    assert Path("r.md").read_text("utf-8") == result.summary().to_markdown()
+
+
+def test_data_are_called_simulated_once():
+    panel = panel_of(FRAME).with_attrs(description="Simulated bonds", simulated=True)
+    assert report.provenance(panel) == "Data: Simulated bonds"
 
 
 def test_a_curve_model_reads_curves(run):
@@ -190,7 +228,8 @@ def test_csv_keeps_negative_numbers_and_accents():
         (FIT + " --time x_", 1, "no column 'x_'"),
         (FIT + " --since soon", 1, "soon"),
         (FIT + " --compounding annual", 1, "needs --units"),
-        (FIT + " -o r.pdf", 1, "end it in .nc"),
+        (FIT + " -o r.doc", 1, "end it in .nc"),
+        (FIT + " --plot residuals", 1, "--plot needs an --output"),
         (FIT + " -o nowhere/r.md", 1, "folder does not exist"),
         (FIT + " -o bonds.csv", 1, "the file being read"),
         (FIT.replace("bonds.csv", "bond.csv"), 1, "Did you mean 'bonds.csv'"),

@@ -1,5 +1,6 @@
 import dataclasses
 import io
+import re
 
 import numpy as np
 import pytest
@@ -49,8 +50,19 @@ def test_mistakes_get_suggestions():
         _ = result.resids
     with pytest.raises(ef.SpecificationError, match="'coefficients', 'residuals'"):
         result.plot("factors")
+    with pytest.raises(ef.SpecificationError, match=r"takes 'level'.*figsize"):
+        result.plot("coefficients", figsize=(4, 3))
     with pytest.raises(ef.SpecificationError, match="between 0 and 1"):
         result.conf_int(95)
+
+
+def test_tests_print_as_a_table_and_suggest_their_names():
+    tests = ef.models.MeanGroup("y ~ x").fit(small_panel()).tests
+    assert f"\ncd {tests['cd'].statistic:.3f} normal" in re.sub(" +", " ", repr(tests))
+    assert repr(tests["cd"]).count(f"{tests['cd'].statistic:.4f}") == 1
+    assert "CD" not in tests
+    with pytest.raises(KeyError, match="Did you mean 'cd'"):
+        tests["CD"]
 
 
 def test_plot_labels_are_not_read_as_mathematics():

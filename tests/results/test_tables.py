@@ -78,11 +78,25 @@ def test_errors_print_below_and_outer_labels_once():
     assert Summary("", tables=[table]).to_frame().equals(frame)
 
 
+def test_a_long_table_is_cut_short_on_screen_only(tmp_path):
+    frame = pd.DataFrame({"b": 1.0}, [f"é{j}" for j in range(200)])
+    summary = Summary("", tables=[Table(frame, errors=frame)])
+    for screen in (repr(summary), summary._repr_html_()):
+        assert "first 20 of 200 rows" in screen and "é20" not in screen
+    for export in (summary.to_text, summary.to_html, summary.to_latex, summary.to_markdown):
+        assert "é199" in export(tmp_path / "table") == (tmp_path / "table").read_text("utf-8")
+
+
+def test_zero_has_no_sign():
+    assert [format_value(v, ".2f") for v in (-0.001, -0.01)] == ["0.00", "-0.01"]
+
+
 @pytest.mark.parametrize(
     ("value", "text"),
     [
         (0.08998, "0.0900"),
         (-0.00065, "-0.00065"),
+        (8.81e-5, "0.000088"),
         (2e-9, "2.00e-09"),
         (-0.0, "0.0000"),
         (28163.291, "28163.29"),

@@ -25,6 +25,8 @@ def test_models_and_results_share_one_table():
         assert f"({fitted.std_errors['x']:.4f})" in text
         assert "Residual CD" in text
         assert "typo" in text
+        assert "Pesaran CD" not in text
+    assert summary.tables[1].frame.columns.tolist() == ["mg"]
     study.plot().savefig(io.BytesIO(), format="png")
     assert ef.compare([fitted]).params.columns.tolist() == ["MeanGroup"]
 
