@@ -29,5 +29,5 @@ if __name__ == "__main__":
     print(comparison.summary(), end="\n\n")
     comparison.plot().savefig("coefficients.png")
 
-    replications = int(sys.argv[1]) if len(sys.argv) > 1 else 40
+    replications = int(sys.argv[1]) if len(sys.argv) > 1 else 20
     print(ef.monte_carlo(models("y ~ x"), design, replications, seed=0).summary())
