@@ -8,7 +8,7 @@ import econfactor as ef
 from econfactor._statespace.climb import Climb
 from econfactor_afns.simulate import treasury_curves
 from tests.afns.samples import other_samples, random_start
-from tests.calibration.rates import report
+from tests.calibration.rates import AIM, report, report_or_warned
 
 DRAWS = 500
 # Eleven years say little about the long run of factors this persistent, and the notes say so.
@@ -63,5 +63,21 @@ def test_the_notes_warn_of_the_known_misses(covered):
 # A noise that is truly zero lies on a bound, where no interval is claimed.
 @pytest.mark.parametrize("term", [term for term, x in treasury_curves(0)[1].items() if x != 0])
 def test_coverage(covered, term):
-    between = KNOWN_MISSES.get(term.partition("[")[0], (0.92, 0.98))
+    between = KNOWN_MISSES.get(term.partition("[")[0], AIM)
     report(f"AFNS case V, {term}", covered[term].mean(), covered[term].count(), between)
+
+
+def likelihood_ratio(seed):
+    """Case V within the full model, over the paper's span in months and with fewer maturities."""
+    design = {"n_dates": 140, "frequency": "monthly", "maturities": (0.25, 1, 3, 5, 10)}
+    panel, truth = treasury_curves(seed, noise=5e-4, **design)
+    restricted = ef.models.AFNS("slope", start=truth).fit(panel)
+    full = ef.models.AFNS("full").warm_start(restricted).fit(panel)
+    return ef.diagnostics.likelihood_ratio(restricted, full)
+
+
+def test_size_of_the_likelihood_ratio():
+    tests = [likelihood_ratio(seed) for seed in range(DRAWS)]
+    rate = np.mean([test.pvalue < 0.05 for test in tests])
+    warned = np.mean(["too often" in " ".join(test.notes) for test in tests])
+    report_or_warned("AFNS, likelihood ratio at 5%", rate, DRAWS, (0.02, 0.08), warned=warned)

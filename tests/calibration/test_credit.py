@@ -6,7 +6,7 @@ import pytest
 
 from econfactor_afns import CreditAFNS
 from econfactor_afns.simulate import credit_curves
-from tests.calibration.rates import report
+from tests.calibration.rates import AIM, report, report_or_warned
 
 DRAWS = 500
 LOADINGS = r"^(?:constant|rate_|credit_)"
@@ -28,39 +28,47 @@ def test_the_default_search_does_as_well_as_the_truth(noise, seed, mean_reversio
     assert default.converged and default.loglik > informed.loglik - 0.05
 
 
-def standardised_errors(seed):
-    """The fit climbs from the truth, to save time."""
-    panel, truth = credit_curves(seed)
-    result = CreditAFNS(start=truth).fit(panel)
-    return (result.params - pd.Series(truth)) / result.std_errors
-
-
 @pytest.fixture(scope="module")
-def misses():
-    return pd.DataFrame([standardised_errors(seed) for seed in range(DRAWS)]).abs()
+def draws():
+    """Errors over standard errors, and whether the notes warn. Fits climb from the truth."""
+    errors, warned = [], []
+    for seed in range(DRAWS):
+        panel, truth = credit_curves(seed)
+        result = CreditAFNS(start=truth).fit(panel)
+        errors.append((result.params - pd.Series(truth)) / result.std_errors)
+        warned.append("long run" in " ".join(result.notes))
+    return pd.DataFrame(errors).abs(), np.mean(warned)
+
+
+def coverage(misses, kind):
+    # A noise that is truly zero lies on a bound, where no interval is claimed.
+    terms = [t for t, x in credit_curves(0)[1].items() if t.partition("[")[0] == kind and x != 0]
+    rates = (misses[terms] < 1.96).sum() / misses[terms].count()
+    return f"CreditAFNS, {kind} (terms from {rates.min():.1%} to {rates.max():.1%})", rates.mean()
 
 
 @pytest.mark.parametrize(
     "kind",
     [
         *("lambda", "lambda_credit", "constant", "rate_level", "rate_slope", "credit_level"),
-        *("credit_slope", "sigma", "noise", "kappa", "theta"),
+        *("credit_slope", "sigma", "noise"),
     ],
 )
-def test_coverage(misses, kind):
-    # A noise that is truly zero lies on a bound, where no interval is claimed.
-    terms = [t for t, x in credit_curves(0)[1].items() if t.partition("[")[0] == kind and x != 0]
-    rates = (misses[terms] < 1.96).sum() / misses[terms].count()
-    name = f"CreditAFNS, {kind} (terms from {rates.min():.1%} to {rates.max():.1%})"
-    report(name, rates.mean(), len(misses), (0.92, 0.98))
+def test_coverage(draws, kind):
+    report(*coverage(draws[0], kind), DRAWS, AIM)
 
 
-def test_loadings_lie_within_three_standard_errors(misses):
-    rate = (misses.filter(regex=LOADINGS) < 3).to_numpy().mean()
-    report("CreditAFNS, loadings within three standard errors", rate, len(misses), (0.99, 1))
+@pytest.mark.parametrize("kind", ["kappa", "theta"])
+def test_the_long_run_is_covered_or_warned_of(draws, kind):
+    report_or_warned(*coverage(draws[0], kind), DRAWS, AIM, warned=draws[1])
 
 
-def feedback_pvalue(seed):
+def test_loadings_lie_within_three_standard_errors(draws):
+    rate = (draws[0].filter(regex=LOADINGS) < 3).to_numpy().mean()
+    report("CreditAFNS, loadings within three standard errors", rate, DRAWS, (0.99, 1))
+
+
+def feedback_test(seed):
     """Without feedback, the credit level needs a mean reversion of its own. The sample has the
     paper's span, in months and with fewer series.
     """
@@ -68,9 +76,10 @@ def feedback_pvalue(seed):
     null |= {"kappa[credit_level,credit_level]": 0.3, "kappa[credit_level,credit_slope]": 0.0}
     design = {"n_dates": 140, "frequency": "monthly", "maturities": (0.25, 1, 3, 5, 10)}
     panel, truth = credit_curves(seed, ratings=("A", "BBB"), noise=5e-4, params=null, **design)
-    return CreditAFNS(mean_reversion="preferred-2", start=truth).fit(panel).tests["feedback"].pvalue
+    return CreditAFNS(mean_reversion="preferred-2", start=truth).fit(panel).tests["feedback"]
 
 
 def test_size_of_the_feedback_test():
-    rate = np.mean([feedback_pvalue(seed) < 0.05 for seed in range(DRAWS)])
-    report("CreditAFNS, feedback test at 5%", rate, DRAWS, (0.02, 0.08))
+    tests = [feedback_test(seed) for seed in range(DRAWS)]
+    rate, warned = np.mean([(test.pvalue < 0.05, bool(test.notes)) for test in tests], axis=0)
+    report_or_warned("CreditAFNS, feedback test at 5%", rate, DRAWS, (0.02, 0.08), warned=warned)
