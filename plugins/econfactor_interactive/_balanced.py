@@ -131,9 +131,10 @@ def _leads_to(point: _Point, minimum: _Point, gram: Array) -> bool:
 
     Distance is measured both by the Hessian and by X'X, since the first is blind on a plateau.
     """
-    gaps = point.slopes - minimum.slopes + np.outer([0, 1], point.step)
+    gap = point.slopes - minimum.slopes
+    gaps = np.array([gap, gap + point.step])
     for metric, near in ((minimum.hessian, 0.01 * minimum.ssr), (gram, minimum.ssr)):
-        now, then = np.abs(np.vecdot(gaps @ metric, gaps))
+        now, then = np.abs(np.vecdot(gaps @ metric, gaps)).tolist()
         closes_in = point.is_convex and point.ssr >= minimum.ssr and then <= min(0.02 * now, near)
         if not (closes_in or now <= 1e-3 * near):
             return False
@@ -163,7 +164,7 @@ def _evaluate(problem: Regression, d: int, slopes: Array) -> _Point:
         return _Point(*fit, slopes, 0.0, np.empty((0, 0)), True)
     gradient = inner(problem.x, residuals) + rest_gradient
     hessian, gauss_newton = _curvatures(problem, residuals, eigenvalues, vectors, scores)
-    step, is_convex = _newton_step(gradient, hessian, gauss_newton, np.diag(problem.gram))
+    step, is_convex = _newton_step(gradient, hessian, gauss_newton, problem.gram.diagonal())
     return _Point(*fit, step, float(gradient @ step), hessian, is_convex)
 
 
@@ -193,9 +194,11 @@ def _newton_step(
 ) -> tuple[Array, bool]:
     """In directions of negative curvature the step is Gauss-Newton's, (Z'Z)^-1 X'e, or longer."""
     scale = np.sqrt(squares)
-    sizes, axes = np.linalg.eigh(gauss_newton / np.outer(scale, scale))
+    sizes, axes = np.linalg.eigh(gauss_newton / (scale[:, None] * scale))
     whiten = axes / np.sqrt(np.maximum(sizes, 1e-14)) / scale[:, None]
     curvature, turn = np.linalg.eigh(whiten.T @ hessian @ whiten)
     basis = whiten @ turn
-    safe = np.where(curvature > 0, np.maximum(curvature, 1e-4), np.clip(-curvature, 0.1, 1))
-    return basis @ (gradient @ basis / safe), bool(curvature[0] > 0)
+    safe, is_convex = np.maximum(curvature, 1e-4), bool(curvature[0] > 0)
+    if not is_convex:
+        safe = np.where(curvature > 0, safe, np.clip(-curvature, 0.1, 1))
+    return basis @ (gradient @ basis / safe), is_convex

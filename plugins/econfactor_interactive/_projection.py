@@ -102,7 +102,10 @@ def inverse_grams(columns: Array, observed: Array | None) -> Array:
     else:
         grams = (observed @ outer_rows(columns, columns)).reshape(len(observed), q, q)
     # A ridge at the level of rounding keeps a row with collinear factors finite.
-    return np.linalg.inv(grams * (1 + 1e-14 * np.eye(q)) + 1e-280 * np.eye(q))
+    diagonals = grams.reshape(len(grams), q * q)[:, :: q + 1]
+    diagonals *= 1 + 1e-14
+    diagonals += 1e-280
+    return 1 / grams if q == 1 else np.linalg.inv(grams)
 
 
 def times(matrices: Array, vectors: Array) -> Array:

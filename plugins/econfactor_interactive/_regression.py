@@ -10,6 +10,7 @@ from econfactor.api import Array, scaled_solve
 
 # Slopes have run off once they move the fit by this many times the pooled residual.
 _FAR = 1e3
+_SMALL_TABLE = 2000  # Up to this many cells, copying a table costs less than another call.
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +123,8 @@ def normalised(loadings: Array, factors: Array) -> tuple[Array, Array]:
 
 def inner(tables: Sequence[Array], other: Array) -> Array:
     """The sum of the products of each table's cells with those of `other`."""
+    if other.size <= _SMALL_TABLE:
+        return np.array([np.vdot(table, other) for table in tables])
     if other.strides[0] < other.strides[1]:  # Runs along memory, which BLAS needs.
         return inner([table.T for table in tables], other.T)
     return np.array([np.vecdot(table, other).sum() for table in tables])

@@ -142,7 +142,7 @@ def _minimise(problem: Regression, point: _Point, tolerance: float, limit: int) 
     done, model = point.iterations, _Quadratic(problem, point)
     for iteration in range(done + 1, done + limit + 1):
         apply = model.newton if progress < 1e-3 else model.gauss_newton
-        accuracy = np.clip(progress**0.5, 1e-3, 0.1)
+        accuracy = min(max(progress**0.5, 1e-3), 0.1)
         move = conjugate_gradients(
             apply, model.precondition, model.gradient, accuracy, _MOST_INNER_ITERATIONS, radius
         )
@@ -179,7 +179,9 @@ class _Quadratic:
         self._slope_inverse = np.linalg.inv(gram(left) + 1e-14 * np.diag(np.diag(problem.gram)))
 
     def _moments(self, table: Array) -> Array:
-        return np.r_[inner(self._x, table), (table.T @ self._projection.loadings).ravel()]
+        return np.concatenate(
+            [inner(self._x, table), (table.T @ self._projection.loadings).ravel()]
+        )
 
     def _columns(self, vector: Array) -> Array:
         return vector[len(self._x) :].reshape(self._point.columns.shape)

@@ -32,12 +32,12 @@ def assert_equal_to_quantlib(terms):
         np.testing.assert_allclose(values, theirs[name], rtol=0, atol=1e-8, err_msg=name)
 
 
-@pytest.mark.parametrize("day_count", DAY_COUNTS)
-def test_analytics_equal_quantlib_with_month_ends_and_leap_days(day_count):
-    terms = quantlib.random_bonds(0, 500, day_count)
+def test_analytics_equal_quantlib_with_month_ends_and_leap_days():
+    terms = quantlib.random_bonds(0, 500, None)
     for name in ("issue", "maturity", "date"):
         assert (terms[name].dt.strftime("%m-%d") == "02-29").any()
-    assert_equal_to_quantlib(terms)
+    under_each = [terms.assign(day_count=day_count) for day_count in DAY_COUNTS]
+    assert_equal_to_quantlib(pd.concat(under_each, ignore_index=True))
 
 
 def test_long_first_coupons_and_mixed_day_counts_equal_quantlib():

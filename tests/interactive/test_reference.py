@@ -25,11 +25,16 @@ def reference(data_dir):
     assert set(cases) == set(CASES)
 
     @cache
+    def read(data, scale):
+        names = stored["datasets"][data]
+        frame = pd.read_csv(data_dir / "reference" / f"{data}.csv")
+        frame[[names["y"], names["x"][0]]] *= scale
+        return ef.Panel.from_frame(frame, "id", "time")
+
+    @cache
     def fit(name, scale=1):
         case = cases[name]
         names = stored["datasets"][case["data"]]
-        frame = pd.read_csv(data_dir / "reference" / f"{case['data']}.csv")
-        frame[[names["y"], names["x"][0]]] *= scale
         terms = ["1" if case.get("intercept", True) else "0", *names["x"]]
         model = InteractiveEffects(
             f"{names['y']} ~ {' + '.join(terms)}",
@@ -37,7 +42,7 @@ def reference(data_dir):
             effects=case["effects"],
             inference=ef.inference.Classical(),
         )
-        return case, model.fit(ef.Panel.from_frame(frame, "id", "time")), names["x"][0]
+        return case, model.fit(read(case["data"], scale)), names["x"][0]
 
     return fit
 

@@ -98,7 +98,7 @@ def test_group_bands_are_equation_27(panel, result):
 @pytest.mark.parametrize("effects", EFFECTS)
 @pytest.mark.parametrize("share", [0, 0.15])
 def test_the_parts_add_up_to_the_outcome(effects, share):
-    data = with_holes(stationary(n=24, t=20), share)
+    data = with_holes(stationary(n=70, t=60), share)  # Large enough to need few starts.
     fit = InteractiveEffects(FORMULA, n_factors=2, effects=effects, correction="analytic").fit(data)
     explained = fit.params["x1"] * data["x1"] + fit.params["x2"] * data["x2"]
     total = explained + fit.params.get("Intercept", 0) + fit.structural_residuals

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, stats
+from scipy import optimize
 
 from econfactor import Panel
 
@@ -65,7 +65,7 @@ def closed_triple(x):
 
     def likelihood(b):
         model = np.outer(b, b) + np.diag(np.diag(s) - b**2)
-        return stats.multivariate_normal(x.mean(axis=0), model).logpdf(x).sum()
+        return -np.linalg.slogdet(model)[1] - np.trace(np.linalg.solve(model, s))
 
     b = max((s[i] / np.sqrt(s[i, i]) for i in range(3)), key=likelihood)
     return b, np.where(np.isclose(np.diag(s), b**2, 1e-13, 0), 0, np.diag(s) - b**2)
@@ -86,9 +86,10 @@ def average_triples(x, solve):
 
 def observed_log_likelihood(x, constants, loadings, variances):
     covariance, total = loadings @ loadings.T + np.diag(variances), 0
-    patterns, group = np.unique(~np.isnan(x), axis=0, return_inverse=True)
-    for number, seen in enumerate(patterns):
-        errors = x[group.ravel() == number][:, seen] - constants[seen]
+    pattern = np.isnan(x) @ 2 ** np.arange(x.shape[1])
+    for rows in (x[pattern == number] for number in np.unique(pattern)):
+        seen = ~np.isnan(rows[0])
+        errors = rows[:, seen] - constants[seen]
         part = covariance[np.ix_(seen, seen)]
         total -= np.sum(errors.T * np.linalg.solve(part, errors.T)) / 2
         total -= len(errors) * np.linalg.slogdet(2 * np.pi * part)[1] / 2

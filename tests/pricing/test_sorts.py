@@ -28,9 +28,8 @@ def wide(panel, name):
 def cut(signal, bins):
     if isinstance(bins, int):  # In pandas 2 a quantile can round to just below a value.
         bins = np.r_[0, np.arange(1, bins) / bins + 1e-9, 1]
-    return signal.apply(lambda row: pd.qcut(row.dropna(), bins, labels=False), axis=1).reindex_like(
-        signal
-    )
+    rows = [pd.qcut(row, bins, labels=False) for row in signal.to_numpy()]
+    return pd.DataFrame(np.array(rows, dtype=float), signal.index, signal.columns)
 
 
 def mean_of(panel, members, name="ret", weighted=True):
