@@ -15,8 +15,8 @@ from econfactor.diagnostics._correlations import PairSums, pair_sums
 from econfactor.diagnostics._series import is_constant, series_values
 
 _NOT_CENTRED = (
-    "Period means or estimated factors were removed from these series, so plain CD is not centred "
-    "on zero and can reject independent errors. Use the weighted CD (`weighted=True`)."
+    "Plain CD is not centred on zero once period means or factors are estimated. Read the weighted "
+    "CD, which `cross_dependence` reports under `weighted=True`."
 )
 
 

@@ -25,10 +25,6 @@ _DEPENDENT = (
     "The residuals are correlated across entities, which these standard errors ignore: the "
     "intervals can be far too narrow and the slopes biased. CCE and CCEFactor allow for it."
 )
-_NOT_CENTRED = (
-    "Plain CD is not centred on zero once period means or factors are estimated; read the "
-    "weighted CD."
-)
 _UNADJUSTED = (
     "A covariance that treats the entities as independent is far too small for the intercept and "
     "the observed common factors. The default, CommonFactorAdjusted(), allows for this."
@@ -56,7 +52,7 @@ class HeterogeneousResult(Result):
         if cd.details["centred"]:
             return {"cd": cd}
         weighted = Test.normal(cd.details["weighted_cd"], name="Weighted CD", null=cd.null)
-        return {"cd": replace(cd, notes=[_NOT_CENTRED, *cd.notes[1:]]), "weighted_cd": weighted}
+        return {"cd": cd, "weighted_cd": weighted}
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -87,6 +83,8 @@ class HeterogeneousResult(Result):
             shown = np.abs(coef[:, j] - (low + high) / 2) <= (4 * (high - low) or np.inf)
             axes.hist(coef[shown, j], bins=int(np.clip(shown.sum() ** 0.5 * 1.5, 5, 40)), alpha=0.7)
             line = axes.axvline(self.estimate.params[j], color="C3")
+            axes.locator_params("x", nbins=5)
+            axes.locator_params("y", integer=True)
             beyond = "" if shown.all() else f" ({(~shown).sum():,} off the scale)"
             axes.set(xlabel=label_text(term) + beyond, ylabel="" if j % columns else "entities")
         figure.suptitle("Each entity's own coefficients")

@@ -15,6 +15,7 @@ from econfactor_interactive._solver import solve_at
 
 _BLOCK_CELLS = 2**18  # Entities are taken in blocks, so that memory does not grow with N.
 _MAX_ITERATIONS = 100
+_PATIENCE = 8  # steps without progress
 _TOLERANCE = 1e-5  # in standard errors
 
 
@@ -40,17 +41,26 @@ def bias_corrected_slopes(regression: Regression, solution: Solution, weights: A
 
 
 def fully_modified(regression: Regression, solution: Solution, weights: Array) -> Solution:
-    """The slopes at which the corrected scores sum to zero. The first step gives EupBC."""
+    """The slopes at which the corrected scores sum to zero. The first step gives EupBC.
+
+    An iteration that stops closing in wanders, and rounding error decides which root it stumbles
+    on. It is then given up, unconverged, at the point with the shortest step.
+    """
     history: list[tuple[Array, Array]] = []
-    for _ in range(_MAX_ITERATIONS):
+    best, shortest, last_progress = solution, np.inf, 0
+    for iteration in range(_MAX_ITERATIONS):
         now = moments(regression, solution, weights)
         step = scaled_solve(now.gram, now.scores.sum(axis=(0, 1)))
         errors = np.sqrt(np.diag(now.covariance))
         if (np.abs(step) <= _TOLERANCE * errors + 1e-13 * np.abs(solution.slopes)).all():
             return solution
+        if (length := step @ now.gram @ step) < shortest:
+            best, shortest, last_progress = solution, length, iteration
+        elif iteration - last_progress >= _PATIENCE:
+            break
         history = [*history[-len(step) :], (solution.slopes + step, step)]
         solution = solve_at(regression, _extrapolated(history, now.gram), solution)
-    return replace(solution, converged=False)
+    return replace(best, converged=False)
 
 
 def _extrapolated(history: list[tuple[Array, Array]], gram: Array) -> Array:

@@ -273,5 +273,7 @@ class PanelCointegration(_FactorRegression):
 
     @classmethod
     def example(cls) -> tuple[Model, Panel]:
-        panel = simulate.credit_spreads(0, endogeneity=0.4, serial_correlation=0.4)[0]
+        panel, _ = simulate.credit_spreads(
+            0, n_entities=60, n_periods=150, endogeneity=0.4, serial_correlation=0.4
+        )
         return cls("spread ~ bid_ask", groups="rating"), panel

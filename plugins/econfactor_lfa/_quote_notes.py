@@ -67,7 +67,8 @@ def persistence_notes(influence: Array) -> list[str]:
     if correlation < max(0.08, 3 / np.sqrt(lags * len(influence))):
         return []
     return [
-        f"The scores are persistent (mean autocorrelation {correlation:.2f} over {lags} lags), so "
-        "intervals from Newey-West's default lags are too narrow, the loadings' above all. "
+        f"The scores are persistent (their first {lags} autocorrelations sum to "
+        f"{lags * correlation:.2f}), so intervals from Newey-West's default lags are too narrow, "
+        "the loadings' above all. "
         "Prefer ef.inference.EqualWeightedCosine() with few terms, such as 4."
     ]

@@ -68,7 +68,7 @@ class LevelSlope(Plottable):
                 errors=pd.DataFrame({"mean": errors, **shape}, frame.index),
                 notes=[f"{note} Those of skewness and kurtosis assume normal returns."],
             ),
-            Table(self.weights.T, "Weights", formats=".2f"),
+            Table(self.weights, "Weights", formats=".2f"),
         ]
         if others is not None:
             tables.append(Table(self._correlations(others), "Correlations", formats=".2f"))

@@ -163,7 +163,7 @@ class KernelRegression(Model):
 
     @classmethod
     def example(cls) -> tuple[Model, Panel]:
-        panel, _ = simulate.characteristics(0, n_bonds=60, n_periods=240)
+        panel, _ = simulate.characteristics(0, n_bonds=60, n_periods=96)
         return cls("ret ~ spread", grid=9), panel
 
 

@@ -1,5 +1,7 @@
 """Each correction, against its formula written out entity by entity, and against known truth."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
@@ -178,5 +180,9 @@ def test_the_origin_of_a_regressor_moves_only_the_intercept(data_dir, correction
     model = PanelCointegration(
         "lsales ~ lrprice + lrndi", n_factors=2, effects="none", correction=correction
     )
-    plain, moved = model.fit(panel), model.fit(panel.assign(lrndi="lrndi + 100"))
+    # Here the fully modified iteration wanders, and any root that it hit would be an accident.
+    settles = correction != "fm"
+    with nullcontext() if settles else pytest.warns(ef.ConvergenceWarning, match="did not settle"):
+        plain, moved = model.fit(panel), model.fit(panel.assign(lrndi="lrndi + 100"))
+    assert plain.converged == moved.converged == settles
     np.testing.assert_allclose(moved.params.iloc[1:], plain.params.iloc[1:], rtol=1e-4)
