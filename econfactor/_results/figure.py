@@ -5,6 +5,7 @@ from io import BytesIO
 
 import matplotlib.figure
 from matplotlib.axis import Axis
+from matplotlib.category import StrCategoryLocator
 from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator
 
@@ -30,27 +31,32 @@ class Figure(matplotlib.figure.Figure):
 
 def tidy(figure: matplotlib.figure.Figure) -> None:
     """Open the frames, shorten labels that would crowd out the data, and read none as `$math$`."""
-    legends = list(figure.legends)
+    # Asking the figure for all its text would make every tick, which takes as long as the plot.
+    texts, legends = list(figure.texts), list(figure.legends)
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
         legends += filter(None, [axes.get_legend()])
-        _shorten_axis(axes.xaxis)
-        _shorten_axis(axes.yaxis)
-    for entries in (legend.get_texts() for legend in legends):
+        texts += (child for child in axes.get_children() if isinstance(child, Text))
+        texts += [*_short_axis_texts(axes.xaxis), *_short_axis_texts(axes.yaxis)]
+    for legend in legends:
+        entries = legend.get_texts()
         for entry, label in zip(entries, shortened([e.get_text() for e in entries]), strict=True):
             entry.set_text(label)
-    for text in figure.findobj(Text):
+        texts += [legend.get_title(), *entries]
+    for text in texts:
         if "$" in text.get_text() and r"\mathdefault" not in text.get_text():
             text.set_parse_math(False)
 
 
-def _shorten_axis(axis: Axis) -> None:
+def _short_axis_texts(axis: Axis) -> list[Text]:
+    """The axis's label, and its ticks' unless they are a scale's own numbers or dates."""
     axis.label.set_text(_clipped(axis.label.get_text(), _LONGEST_AXIS_LABEL))
-    # Tick labels get their text only when asked for. A scale's own ticks hold no user's text.
-    if isinstance(axis.get_major_locator(), FixedLocator) or axis.get_units() is not None:
-        labels = [text.get_text() for text in axis.get_ticklabels()]
-        if labels != (short := shortened(labels)):
-            axis.set_ticks(axis.get_ticklocs(), short)
+    if not isinstance(axis.get_major_locator(), FixedLocator | StrCategoryLocator):
+        return [axis.label]
+    labels = [text.get_text() for text in axis.get_ticklabels()]
+    if labels != (short := shortened(labels)):
+        axis.set_ticks(axis.get_ticklocs(), short)
+    return [axis.label, *axis.get_ticklabels()]
 
 
 def shortened(labels: list[str]) -> list[str]:

@@ -21,7 +21,7 @@ else:  # matplotlib is slow to import, and annotations do not need it.
 
 __all__ = ["Axes", "Figure", "Plottable"]
 _MOST_LABELS = 40
-_OWN_SCALES = 12
+_MOST_SCALES = 12
 
 
 class Plottable:
@@ -110,8 +110,8 @@ def draw_intervals(figure: Figure, frames: Mapping[str, pd.DataFrame], level: fl
     terms = pd.Index(dict.fromkeys(term for frame in frames.values() for term in frame.index))
     groups = _scales(terms)
     height = 0.9 + 0.35 * len(groups) + len(terms) * (0.12 + 0.12 * len(frames))
-    figure.set_size_inches(8, min(max(2.5, height), 12))
-    heights, step = [max(len(group), 1) for group in groups], 1 + len(terms) // 50
+    figure.set_size_inches(8, min(max(2.5, height), 14))
+    heights, step = [max(len(group), 1) for group in groups], 1 + len(terms) // 70
     panels = figure.subplots(len(groups), squeeze=False, height_ratios=heights)[:, 0]
     for axes, group in zip(panels, groups, strict=True):
         handles = _intervals(axes, group, list(frames.values()), step)
@@ -123,13 +123,11 @@ def draw_intervals(figure: Figure, frames: Mapping[str, pd.DataFrame], level: fl
 
 
 def _scales(terms: pd.Index) -> list[pd.Index]:
-    """The terms that share an axis. Coefficients differ by orders of magnitude, so each term has
-    its own or, failing that, each family such as `sigma[...]`."""
+    """The terms by axis. Families such as `sigma[...]` differ by orders of magnitude."""
     families = pd.Index([str(term).partition("[")[0] for term in terms])
-    for keys in (terms, families):
-        if 0 < keys.nunique() <= _OWN_SCALES:
-            return [terms[keys == key] for key in keys.unique()]
-    return [terms]
+    if not 0 < families.nunique() <= _MOST_SCALES:
+        return [terms]
+    return [terms[families == family] for family in families.unique()]
 
 
 def _intervals(axes: Axes, terms: pd.Index, frames: list[pd.DataFrame], step: int) -> list[Any]:

@@ -2,6 +2,7 @@ import io
 
 import pandas as pd
 from matplotlib import pyplot
+from matplotlib.text import Text
 
 from econfactor._results import plots
 from econfactor._results.figure import shortened
@@ -22,7 +23,7 @@ def labels(axes):
     return [text.get_text() for text in axes.get_yticklabels()]
 
 
-def test_each_family_of_many_terms_has_its_own_scale():
+def test_each_family_of_terms_has_its_own_scale():
     alphas, betas = ([f"{name}[{j}]" for j in range(7)] for name in ("alpha", "beta"))
     assert [labels(axes) for axes in Intervals(alphas + betas).plot().axes] == [alphas, betas]
 
@@ -34,6 +35,25 @@ def test_long_labels_leave_room_for_the_data():
     assert labels(figure.axes[0])[:2] == ["b…A…", "b…B…"]
     assert [text.get_text() for text in figure.legends[0].get_texts()] == ["Long…A…", "Long…B…"]
     assert figure.axes[0].get_position().width > 0.5
+
+
+def test_no_text_of_a_figure_is_read_as_mathematics():
+    name = r"$\nosuchcommand$"
+
+    class Everywhere(plots.Plottable):
+        def draw_all(self, figure):
+            axes = figure.subplots()
+            lines = axes.plot([name], [1], label=name)
+            axes.set(title=name, xlabel=name, ylabel=name, yticks=[1], yticklabels=[name])
+            axes.annotate(name, (0, 1))
+            axes.legend(title=name)
+            figure.legend(lines, [name])
+            figure.suptitle(name)
+            figure.supxlabel(name)
+
+    figure = Everywhere().plot()
+    figure.savefig(io.BytesIO(), format="png", dpi=20)
+    assert sum(text.get_text() == name for text in figure.findobj(Text) if text.get_visible()) == 11
 
 
 def test_shortening_never_merges_labels():
