@@ -34,11 +34,10 @@ def sections():
         values = {key: getattr(module, key) for key in sorted(module.__all__) if key[0] != "_"}
         found[name] = {key: value for key, value in values.items() if not inspect.ismodule(value)}
     results = [getattr(ef.models, name).result_class for name in dir(ef.models)]
-    bases = [base for cls in results for base in cls.__mro__ if issubclass(base, ef.Result)]
     exported = [value for values in found.values() for value in values.values()]
     returned = [
         cls
-        for cls in [Comparison, MonteCarlo, Rolling, Backtest, *bases]
+        for cls in [Comparison, MonteCarlo, Rolling, Backtest, *results]
         if not any(cls is v for v in exported)
     ]
     found["Returned objects"] = {cls.__name__: cls for cls in returned}

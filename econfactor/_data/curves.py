@@ -19,7 +19,7 @@ from econfactor._errors import (
 )
 from econfactor._numerics.arrays import Array
 from econfactor._numerics.maturities import maturity_label, parse_maturities
-from econfactor._numerics.units import RATE_UNITS
+from econfactor._numerics.units import RATE_UNITS, likely_units
 
 # Years between interest payments. Until the first one, interest is simple.
 _PERIODS = {"continuous": 0.0, "semiannual": 0.5, "annual": 1.0, "simple": np.inf}
@@ -134,19 +134,11 @@ def _check_units(
     quotes: pd.DataFrame, years: Array, units: str, name: str, *, is_spread: bool
 ) -> None:
     """Raise if decimal `quotes` are a hundred times too large or too small to be yields."""
-    medians = quotes.dropna(axis=1, how="all").median()
-    lowest, largest = np.nanmin(quotes), np.nanmax(np.abs(quotes))
-    ceiling = 0.5 if units == "decimal" or is_spread else 1.0
-    if units != "bp" and (medians.max() > ceiling or medians.min() < -0.05):
-        likely = "percent" if units == "decimal" and medians.max() < 50 else "bp"
-    # Bills and spreads can stay within 25 bp of zero, but a whole curve that does so also dips
-    # below zero, by more than rates a hundred times larger ever would.
-    elif units != "decimal" and largest < 25e-4 and lowest > -2e-4:
-        if is_spread or years[-1] <= 1:
-            return
-        likely = "percent" if units == "bp" and largest > 25e-6 else "decimal"
-    else:
+    ceiling, may_be_nil = 0.5 if is_spread else 1.0, is_spread or years[-1] <= 1
+    likely = likely_units(quotes.to_numpy(), units, ceiling=ceiling, may_be_nil=may_be_nil)
+    if likely == units:
         return
+    medians = quotes.dropna(axis=1, how="all").median()
     typical = medians.iloc[medians.abs().argmax()]
     raise DataError(
         f"The curve '{name}' is declared as {units} but looks like {likely}: a typical quote, "

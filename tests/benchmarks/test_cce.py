@@ -24,7 +24,7 @@ cat(sprintf("[%s]", paste(format(c(seconds, answer), digits = 15), collapse = ",
 
 @pytest.fixture(scope="module")
 def panel():
-    return simulate.static_panel(0, 2000, 120)[0]
+    return simulate.static_panel(0, n_entities=2000, n_periods=120)[0]
 
 
 @pytest.fixture(scope="module")
@@ -87,7 +87,7 @@ def test_dependence_against_plm(panel, plm):
 
 @pytest.mark.parametrize("missing", [0, 0.1])
 def test_no_array_of_all_pairs_is_held(missing):
-    panel = simulate.static_panel(0, 20_000, 20)[0]
+    panel = simulate.static_panel(0, n_entities=20_000, n_periods=20)[0]
     panel = panel.where(np.random.default_rng(0).random(len(panel)) >= missing)
     peak = peak_memory(lambda: CCEFactor(FORMULA, max_factors=2).fit(panel).summary())
     name = f"CCEFactor with its tests at N=20,000, {missing:.0%} missing: memory over N-by-N floats"
@@ -97,7 +97,9 @@ def test_no_array_of_all_pairs_is_held(missing):
 @pytest.mark.parametrize("model", [CCE, RandomCoefficients, CCEFactor])
 def test_growth(model):
     """From the paper's size to ten times the entities and periods: 100 times the rows."""
-    small, large = (simulate.static_panel(0, 207 * k, 33 * k)[0] for k in (1, 10))
+    small, large = (
+        simulate.static_panel(0, n_entities=207 * k, n_periods=33 * k)[0] for k in (1, 10)
+    )
     fit = model(FORMULA).fit
     before, after = best_time(lambda: fit(small))[0], best_time(lambda: fit(large), 2)[0]
     peak = peak_memory(lambda: fit(large)) / 1e6

@@ -74,7 +74,7 @@ def test_sort_against_pandas(panel):
 
 
 def test_alphas_against_traded_factor_model():
-    panel, _ = simulate.portfolios(0, n_assets=50)
+    panel, _ = simulate.portfolios(0, n_entities=50)
     returns = panel["ret"].T.to_pandas()
     factors = pd.DataFrame({name: panel[name].to_series() for name in ("level", "slope")})
     model = ef.models.TimeSeriesPricing("ret ~ level + slope", inference=ef.inference.Classical())

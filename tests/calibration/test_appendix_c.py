@@ -30,7 +30,7 @@ PAPER = {
 def test_cell(n, t):
     model, correlations, errors = CCEFactor("y ~ d + x1 + x2", n_factors=1, max_factors=1), [], []
     for draw in range(DRAWS):
-        panel, truth = simulate.static_panel(draw, n, t, coefficient_seed=0)
+        panel, truth = simulate.static_panel(draw, n_entities=n, n_periods=t, coefficient_seed=0)
         result = model.fit(panel)
         factors = result.array("factors")[:, 0], panel.evaluate("factor")[:t]
         correlations.append(abs(np.corrcoef(*factors)[0, 1]))

@@ -40,7 +40,7 @@ STUDIES = {
         LongitudinalFactorAnalysis(),
         partial(one_factor, n_entities=6, missing=0.3),
     ),
-    "LFA, AR(0.9)": (LongitudinalFactorAnalysis(), partial(one_factor, persistence=0.9)),
+    "LFA, AR(0.9)": (LongitudinalFactorAnalysis(), partial(one_factor, serial_correlation=0.9)),
     "rate, full sample": (RATE, UNION),
     "rate, windows": (RATE.clone(window=125, initial_end="2007-06-30"), UNION),
 }

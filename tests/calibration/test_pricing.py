@@ -118,7 +118,7 @@ def test_alphas(n_assets, built):
     model = ef.models.TimeSeriesPricing("ret ~ level + slope")
 
     def record(rng):
-        panel, truth = simulate.portfolios(rng, n_assets=n_assets)
+        panel, truth = simulate.portfolios(rng, n_entities=n_assets)
         if built:
             panel = panel.assign(**pricing.level_slope_factors(panel).returns)
         result = model.fit(panel)
@@ -142,7 +142,7 @@ def test_alphas_in_a_short_sample():
     """A known miss: with so many assets the test is nearly GRS, and errors are autocorrelated."""
     model = ef.models.TimeSeriesPricing("ret ~ level + slope")
     found = rates(
-        lambda rng: rejects(model.fit(simulate.portfolios(rng, n_assets=25, n_periods=60)[0]))
+        lambda rng: rejects(model.fit(simulate.portfolios(rng, n_entities=25, n_periods=60)[0]))
     )
     report("TimeSeriesPricing, 25 assets, T=60: size of alphas", found["alphas"], DRAWS, (0.08, 1))
 
@@ -151,7 +151,7 @@ def test_grs_and_premia_with_independent_errors():
     model = ef.models.TimeSeriesPricing("ret ~ level + slope")
 
     def record(rng):
-        result = model.fit(simulate.portfolios(rng, autocorrelation=0)[0])
+        result = model.fit(simulate.portfolios(rng, serial_correlation=0)[0])
         premia = result.premia().frame
         errors = (premia["estimate"] - [0.49, 0.52]).abs()
         return {**rejects(result), "shanken": (errors < 1.96 * premia["Shanken s.e."]).mean()}
