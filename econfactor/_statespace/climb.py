@@ -18,6 +18,7 @@ from econfactor._statespace.roots import MARGIN, Roots
 _APPROACH = 0.9  # the share of the way to an open bound that one step may go
 _SAME_PEAK = 1.0  # a squared distance, in standard errors
 _SETTLED = 1e-11
+_LAP = 15  # iterations over which the pace of a climb is measured
 _CORRECTIONS = 8  # of a step that leaves the stationary region
 _FAR = 2.0  # a gain in log likelihood above which the curvature is computed afresh
 
@@ -67,9 +68,10 @@ class Climb:
         """Climb until less than `tolerance` is left to gain, or until the way leads to a rival's
         peak or to one more than `slack` below it.
         """
-        self.converged = False
+        self.converged, heights = False, {}
         while True:
             point, is_fresh = self.point, self.curvature is None
+            heights[self.iterations] = point.loglik
             curvature = point.rough_information if self.curvature is None else self.curvature
             if not (np.isfinite(curvature).all() and np.isfinite(point.gradient).all()):
                 return self._stop("The likelihood has no finite slope at the last point.")
@@ -89,7 +91,9 @@ class Climb:
                     f"After max_iterations={max_iterations}, about {step.gain:.2g} of log "
                     "likelihood was left to gain."
                 )
-            if any(self._yields_to(rival, step, slack) for rival in rivals):
+            pace = (point.loglik - heights.get(self.iterations - _LAP, -np.inf)) / _LAP
+            reach = min(self._promise(step), pace * (max_iterations - self.iterations)) + slack
+            if any(self._yields_to(rival, step, reach) for rival in rivals):
                 return self._stop("Another start does as well.")
             trial, step, length = self._search_line(step, inverse)
             if trial is None and is_fresh:
@@ -122,10 +126,14 @@ class Climb:
         fall = self._slope(self.point, step) - self._slope(trial, step)
         self.point, self.curvature = trial, _bfgs(curvature, trial.x - self.point.x, fall)
 
-    def _yields_to(self, rival: "Climb", step: Step, slack: float) -> bool:
+    def _promise(self, step: Step) -> float:
+        """A generous bound on what is left to gain, once the climb has found its direction."""
+        return 10 * (1 + 10 * self.damping) * step.gain if self.iterations > 2 else np.inf
+
+    def _yields_to(self, rival: "Climb", step: Step, reach: float) -> bool:
         """Whether the rival's height is out of reach, or the next step leads to its peak."""
         lag = rival.point.loglik - self.point.loglik
-        if self.iterations > 2 and lag > 10 * (1 + 10 * self.damping) * step.gain + slack:
+        if lag > reach:
             return True
         if lag < 0 or not rival.converged or rival.curvature is None:
             return False

@@ -77,7 +77,7 @@ def fitted_estimate(maximum: Maximum) -> Estimate:
         statistics={
             "loglik": loglik,
             "aic": 2 * k - 2 * loglik,
-            "bic": float(k * np.log(point.sample.n_dates) - 2 * loglik),
+            "bic": float(k * np.log(point.sample._n_dates) - 2 * loglik),
         },
         details={
             **estimate.details,

@@ -14,7 +14,7 @@ from econfactor._statespace.system import Matrices
 
 _BLOCK = 12  # dates
 _SAMPLED_BLOCKS = 7
-_MANY_QUOTES = {3: 4000, 4: 10_000, 5: 15_000, 6: 15_000}  # by number of states
+_MANY_QUOTES = {3: 4000, 4: 15_000, 5: 15_000, 6: 15_000}  # by number of states
 
 
 class Run(NamedTuple):
@@ -41,7 +41,7 @@ class States(NamedTuple):
 
 
 def _states(y: Array, system: Matrices) -> Array | tuple[int, ...]:
-    """A large sample repays compiling the loops again for its own number of states."""
+    """A large sample repays compiling the filter again for its own number of states."""
     m = len(system.initial_mean)
     return (0,) * m if y.size >= _MANY_QUOTES.get(m, np.inf) else np.zeros(m)
 
@@ -115,7 +115,7 @@ def _run_tangent(
         by_entry[end - matrix.size : end].reshape(*matrix.shape, k)
         for matrix, end in zip(system, ends, strict=True)
     )
-    arguments = _states(y, system), y, gap, tuple(system), tuple(run), by_matrix
+    arguments = y, gap, tuple(system), tuple(run), by_matrix
     for first in firsts:
         rows = np.zeros((_BLOCK, y.shape[1], 2, k))
         tangent(*arguments, first, scores, rows)

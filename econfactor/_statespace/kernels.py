@@ -9,12 +9,14 @@ The length of `states` is the number of states. If it is a tuple, that number is
 loops are compiled, and they are unrolled.
 """
 
+import sys
 from collections.abc import Callable
 from math import isnan, log, pi, sqrt
 from typing import Any
 
 import numba
 import numpy as np
+from numba.core import event
 
 from econfactor._numerics.arrays import Array
 
@@ -27,6 +29,17 @@ def _compiled(function: Callable[..., Any]) -> Any:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the install nor the user's cache folder can be written.
         return numba.njit(**options)(function)
+
+
+class _Notice(event.Listener):
+    """Tells a user at a terminal why nothing happens for a while."""
+
+    def on_start(self, compilation: Any) -> None:
+        if compilation.data["dispatcher"] is forward and sys.stderr and sys.stderr.isatty():
+            print("Compiling the Kalman filter, which later runs will reuse.", file=sys.stderr)
+
+    def on_end(self, compilation: Any) -> None:
+        pass
 
 
 @_compiled
@@ -167,7 +180,6 @@ def backward(
 
 @_compiled
 def tangent(
-    states: Any,
     y: Array,
     gap: Array,
     system: Any,
@@ -180,13 +192,13 @@ def tangent(
     """Each date's scores in forward mode, for as many dates from `first` as `rows` has room.
 
     `slopes` are the system's derivatives, with the parameters on the last axis; those of the
-    initial state are updated in place, for the next call. The information matrix is the sum of
-    the outer products of `rows` (dates, n, 2, parameters).
+    initial state are updated in place, for the next call, and dP in its lower triangle alone. The
+    information matrix is the sum of the outer products of `rows` (dates, n, 2, parameters).
     """
     _, Z, _, _, A, _, _, _ = system
     _, means, covariances, a, P, innovations, variances, K = run
     dd, dZ, dh, dc, dA, dQ, da, dP = slopes
-    m, p = len(states), da.shape[1]
+    m, p = da.shape
     dM, U, dv, dF = np.empty((m, p)), np.empty((m, m, p)), np.empty(p), np.empty(p)
     a_now, P_now = np.empty(m), np.empty((m, m))
     for t in range(first, min(first + len(rows), len(y))):
@@ -202,16 +214,18 @@ def tangent(
                 for k in range(m):
                     entry, half = covariances[t - 1, k, j], A[s, i, k] / 2
                     for q in range(p):
-                        U[i, j, q] += dA[s, i, k, q] * entry + half * dP[k, j, q]
+                        U[i, j, q] += dA[s, i, k, q] * entry + half * dP[max(k, j), min(k, j), q]
         for i in range(m):
             a_now[i] = a[t, i]
             for j in range(m):
                 P_now[i, j] = P[t, i, j]
-                for q in range(p if t > 0 else 0):
-                    total = dQ[s, i, j, q]
-                    for k in range(m):
-                        total += U[i, k, q] * A[s, j, k] + A[s, i, k] * U[j, k, q]
-                    dP[i, j, q], da[i, q] = total, dM[i, q]
+            for j in range(i + 1 if t > 0 else 0):
+                for q in range(p):
+                    dP[i, j, q], da[i, q] = dQ[s, i, j, q], dM[i, q]
+                for k in range(m):
+                    left, right = A[s, i, k], A[s, j, k]
+                    for q in range(p):
+                        dP[i, j, q] += U[i, k, q] * right + left * U[j, k, q]
         for n in range(y.shape[1]):
             if isnan(y[t, n]):
                 continue
@@ -220,22 +234,24 @@ def tangent(
             for q in range(p):
                 dv[q], dF[q] = -dd[n, q], dh[n, q]
             for i in range(m):  # M = P z, so that K = M / F
+                for q in range(p):
+                    dM[i, q] = 0.0
+                for j in range(m):
+                    z, entry, row, column = Z[n, j], P_now[i, j], max(i, j), min(i, j)
+                    for q in range(p):
+                        dM[i, q] += dP[row, column, q] * z + entry * dZ[n, j, q]
                 z, M, mean = Z[n, i], K[t, n, i] * F, a_now[i]
                 for q in range(p):
-                    total = 0.0
-                    for j in range(m):
-                        total += dP[i, j, q] * Z[n, j] + P_now[i, j] * dZ[n, j, q]
-                    dM[i, q] = total
-                    dF[q] += z * total + M * dZ[n, i, q]
+                    dF[q] += z * dM[i, q] + M * dZ[n, i, q]
                     dv[q] -= z * da[i, q] + mean * dZ[n, i, q]
             for i in range(m):
                 gain = K[t, n, i]
                 a_now[i] += gain * v
                 for q in range(p):
                     da[i, q] += (dM[i, q] - gain * dF[q]) * u + gain * dv[q]
-                for j in range(m):
+                for j in range(i + 1):
                     other = K[t, n, j]
-                    P_now[i, j] -= gain * other * F
+                    P_now[i, j] = P_now[j, i] = P_now[i, j] - gain * other * F
                     for q in range(p):
                         dP[i, j, q] += gain * other * dF[q] - (dM[i, q] * other + gain * dM[j, q])
             for q in range(p):
@@ -285,3 +301,6 @@ def integrate(doublings: Array, drifts: Array, flows: Array, changes: Array, sum
             for i in range(m):
                 for j in range(m):
                     changes[b, i, j] = left[i, j]
+
+
+event.register("numba:compile", _Notice())

@@ -150,6 +150,9 @@ class StateSpaceModel(Model):
     def _fixed_point(self, sample: Sample, params: Values) -> Point:
         space = ParameterSpace(self.parameters(sample), self.fixed)
         given = space.read(params, "params")
+        if (clash := np.abs(given - space.fixed) > 0).any():
+            terms = listing(np.array(space.terms)[clash].tolist())
+            raise SpecificationError(f"params and fixed give different values to {terms}.")
         vector = np.where(np.isnan(given), space.fixed, given)
         space.coordinates(vector, "params")
         return Point(self._likelihood(sample, pd.Series(vector, space.terms)), np.zeros(0))
@@ -167,10 +170,10 @@ class StateSpaceModel(Model):
         space, sample = likelihood._space, likelihood._sample
         if not space.free.size:
             return self.filter(panel, self.fixed_terms(sample))
-        if sample.n_dates < (needed := 3 + int(np.sum(~space.is_variance))):
+        if sample._n_dates < (needed := 3 + int(np.sum(~space.is_variance))):
             raise DataError(
                 f"Too few dates: {type(self).__name__} needs at least {needed} to estimate its "
-                f"{space.free.size} parameters, but the sample has {sample.n_dates}."
+                f"{space.free.size} parameters, but the sample has {sample._n_dates}."
             )
         maximum, notes = self._maximise(likelihood)
         estimate = fitted_estimate(maximum)

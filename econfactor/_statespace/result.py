@@ -160,6 +160,12 @@ class StateSpaceResult(Result):
         kind = "Smoothed" if smoothed else "Filtered"
         panels[0].set_title(f"{kind} factors, with {level:.0%} bands")
 
+    def draw_residuals(self, figure: plots.Figure) -> None:
+        """The spread of the residuals on each date."""
+        is_curve = self._display_unit[1] == "percent"
+        scale, label = (1e4, "fitted error (basis points)") if is_curve else (1.0, "residual")
+        plots.draw_spread(figure.subplots(), self.rows, scale * self.array("residuals"), label)
+
     def draw_forecast(
         self, figure: plots.Figure, horizon: int | None = None, **options: Any
     ) -> None:

@@ -68,7 +68,7 @@ class Sample:
         return self._years
 
     @cached_property
-    def n_dates(self) -> int:
+    def _n_dates(self) -> int:
         """The number of dates that have an observation."""
         return int(np.isfinite(self.values).any(axis=1).sum())
 

@@ -20,7 +20,6 @@ from econfactor.api import (
     StateSpaceModel,
     System,
     check_choice,
-    label_text,
     listing,
 )
 from econfactor_afns import _credit_starts, _starts
@@ -33,7 +32,8 @@ from econfactor_afns._dynamics import (
     speed_caution,
 )
 from econfactor_afns._formulas import FACTORS, yield_loadings
-from econfactor_afns._models import AFNS, check_curves, check_maturities
+from econfactor_afns._models import AFNS
+from econfactor_afns._panels import check_curves, check_maturities, on_calendar
 from econfactor_afns._spreads import (
     ADJUSTMENTS,
     ALPHAS,
@@ -222,12 +222,8 @@ class CreditAFNS(StateSpaceModel):
         """The best maxima of the risk-free curve alone; each fits other series exactly."""
         own = sample["curve"] == self.risk_free
         quotes, maturities = sample.values[:, own], sample["maturity"][own]
-        noises = [f"noise[{label_text(label)}]" for label in sample.entities[own]]
-        panel = Panel.from_wide(
-            {"rate": pd.DataFrame(quotes, sample.times, sample.entities[own])},
-            attributes=pd.DataFrame({"maturity": maturities}, sample.entities[own]),
-            frequency=sample.rows.frequency,
-        )
+        noises = Parameter("noise", labels=sample.entities[own]).terms
+        panel = on_calendar(sample, quotes, sample.entities[own], maturity=maturities)
         fixed = {term: given[term] for term in ("lambda", *noises) if term in given}
         maxima = AFNS(fixed=fixed, dt=self.dt).local_maxima(panel)
         for _, peak in maxima.head(_N_MAXIMA).iterrows():
@@ -308,7 +304,7 @@ class CreditAFNS(StateSpaceModel):
 
         panel, _ = credit_curves(
             0,
-            n_dates=120,
+            n_periods=120,
             frequency="monthly",
             maturities=(0.25, 1, 3, 10),
             ratings=("A", "BBB"),

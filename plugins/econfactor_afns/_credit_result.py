@@ -176,20 +176,21 @@ class CreditResult(CurveResult):
         return Table(table, "Fitted errors, basis points", formats=".2f")
 
     def draw_fit(self, figure: Figure, entities: Sequence[Hashable] | None = None) -> None:
-        """Observed and fitted values through time, by default at each curve's middle maturity."""
+        """Observed and fitted values through time, by default one middle series of each curve."""
+        is_spread = pd.Series(self.baselines, self.rows.entities) >= 0
         if entities is None:
-            groups = self.maturities.sort_values().groupby(self._curves)
+            preferred = is_spread == is_spread.groupby(self._curves).transform("max")
+            groups = self.maturities[preferred].sort_values().groupby(self._curves)
             middle = {curve: series.index[len(series) // 2] for curve, series in groups}
             entities = [middle[curve] for curve in self._curves.unique()]
         super().draw_fit(figure, entities)
-        is_spread = pd.Series(self.baselines, self.rows.entities) >= 0
         for axes, entity in zip(figure.axes, entities, strict=True):
             kind = "spread" if is_spread[entity] else "yield"
             axes.set_ylabel(f"{label_text(entity)}\n{kind} (percent)")
 
     def draw_curve(self, figure: Figure, time: Any = None) -> None:
         """Every yield curve on one date, by default the last, with its quotes."""
-        time = self.rows.times[-1] if time is None else time
+        time = self._one_date(time)
         axes, grid = figure.subplots(), np.linspace(0, self.maturities.max(), 121)
         risk_free, baselines = self.zero_curve(grid, time=time), np.array(self.baselines)
         quotes = self["observed"].sel(time=time).to_numpy().copy()
@@ -205,9 +206,9 @@ class CreditResult(CurveResult):
         axes.set_title(f"Fitted curves and quotes on {label_text(time)}")
         _legend(figure, lines, list(self._curves.unique()))
 
-    def draw_spreads(self, figure: Figure, maturity: float | None = None) -> None:
+    def draw_spreads(self, figure: Figure, maturity: float | str | None = None) -> None:
         """Each rating's fitted spread through time, by default at the longest maturity."""
-        maturity = self.maturities.max() if maturity is None else maturity
+        maturity = self._one_maturity(maturity)
         axes = figure.subplots()
         spreads = np.hstack([self.spread_curve(rating, maturity) for rating in self.ratings])
         lines = axes.plot(time_axis(axes, self.rows.times), 1e4 * spreads, linewidth=1)
@@ -215,10 +216,10 @@ class CreditResult(CurveResult):
         _legend(figure, lines, self.ratings)
 
     def draw_decomposition(
-        self, figure: Figure, rating: str | None = None, maturity: float | None = None
+        self, figure: Figure, rating: str | None = None, maturity: float | str | None = None
     ) -> None:
         """One spread and its parts, by default the benchmark's at the longest maturity."""
-        maturity = self.maturities.max() if maturity is None else maturity
+        maturity = self._one_maturity(maturity)
         axes, parts = figure.subplots(), self.decompose_spread(rating, maturity)
         dates = time_axis(axes, self.rows.times)
         lines = axes.plot(dates, 1e4 * np.hstack(list(parts.values())), linewidth=1)

@@ -149,7 +149,7 @@ def persistence_caution(estimate: Estimate) -> list[str]:
     if half_lives >= _ENOUGH_HALF_LIVES:
         return []
     return [
-        f"The sample spans {max(half_lives, 0):.1f} half-lives of the slowest factor, too few to "
+        f"The sample spans {max(0, half_lives):.1f} half-lives of the slowest factor, too few to "
         "show its long run: the intervals of theta and kappa are too narrow. Use a longer sample, "
         "or set theta from outside evidence with fixed=."
     ]

@@ -29,6 +29,7 @@ from econfactor.api import (
 from econfactor_afns import _starts, _two_step
 from econfactor_afns._dynamics import Dynamics, persistence_caution, read_mask, speed_caution
 from econfactor_afns._formulas import FACTORS, yield_adjustment, yield_loadings
+from econfactor_afns._panels import check_curves, check_estimable, check_maturities
 from econfactor_afns._result import CurveResult
 
 MASKS = {
@@ -39,41 +40,6 @@ MASKS = {
     "slope": np.array([[1, 0, 0], [1, 1, 1], [0, 0, 1]]),
 }
 _N_ANCHORS = 8
-
-
-def check_curves(panel: Panel) -> None:
-    """Raise unless a panel holds decimal rates at maturities in years."""
-    if "rate" not in panel or "maturity" not in panel or panel["maturity"].dims != ("entity",):
-        raise DataError(
-            "This model needs yield curves: the variable 'rate', and a 'maturity' for each "
-            "series. Build the panel with Panel.from_curves or read_curves."
-        )
-    maturities, rates = panel.numbers("maturity"), panel.numbers("rate")
-    if not ((maturities > 0) & (maturities <= 100)).all():
-        raise DataError(
-            f"Maturities must be in years, above 0 and at most 100, but they run from "
-            f"{maturities.min():g} to {maturities.max():g}. Were months declared as years?"
-        )
-    if np.sum(np.abs(rates) > 1) > np.isfinite(rates).sum() / 2:
-        raise DataError("Most rates are beyond 100% a year. Was percent declared as decimal?")
-
-
-def check_maturities(panel: Panel) -> None:
-    """Raise if a curve has a maturity twice."""
-    keys = pd.DataFrame({n: panel[n].to_numpy() for n in ("curve", "maturity") if n in panel})
-    if (repeated := keys.duplicated(keep=False).to_numpy()).any():
-        raise DataError(f"The series {listing(panel.entities[repeated])} repeat a maturity.")
-
-
-def check_estimable(yields: Array, series: pd.Index) -> None:
-    """Raise unless a curve's `yields` (dates, series) can show three factors."""
-    if len(series) < 4:
-        raise DataError(
-            f"Three factors need at least four maturities, but the curve has only "
-            f"{listing(series)}."
-        )
-    if len(yields) > 1 and (np.nanmax(yields, 0) == np.nanmin(yields, 0)).all():
-        raise DataError("The yields never change, so their dynamics cannot be estimated.")
 
 
 class _NelsonSiegel(StateSpaceModel):
@@ -157,7 +123,7 @@ class _NelsonSiegel(StateSpaceModel):
         from econfactor_afns.simulate import treasury_curves
 
         panel, _ = treasury_curves(
-            0, n_dates=120, frequency="monthly", maturities=(0.25, 1, 3, 10), noise=5e-4
+            0, n_periods=120, frequency="monthly", maturities=(0.25, 1, 3, 10), noise=5e-4
         )
         return cls(), panel
 
@@ -277,5 +243,5 @@ class DynamicNelsonSiegel(_NelsonSiegel):
         estimate = _two_step.estimate_in_two_steps(
             sample, second, fixed, lambda params: self.filter(panel, params).estimate
         )
-        notes = [*estimate.notes, *self.cautions(estimate)]
+        notes = [*estimate.notes, *speed_caution(estimate)]
         return self.make_result(replace(estimate, notes=notes), panel)

@@ -18,6 +18,7 @@ from econfactor.api import (
     StateSpaceResult,
     Table,
     label_text,
+    listing,
     stacked_axes,
     suggestion,
     time_axis,
@@ -30,7 +31,8 @@ from econfactor_afns._formulas import FACTORS
 class CurveResult(StateSpaceResult):
     """A fitted yield curve. Maturities are in years, and rates decimal, continuously compounded.
 
-    The curves come over (time, maturity), by default for every date and the sample's maturities.
+    The curves come over (time, maturity), by default for every date and the sample's maturities,
+    which may also be given by label, as in "5Y".
     `time` takes a date, a list or a slice, and `smoothed` uses the whole sample's information.
     """
 
@@ -74,10 +76,36 @@ class CurveResult(StateSpaceResult):
     def _grid(self, maturities: ArrayLike | None) -> Array:
         if maturities is None:
             return np.unique(self.maturities)
-        grid = np.atleast_1d(maturities)
+        quoted = {str(label).split(" ")[-1]: years for label, years in self.maturities.items()}
+        given = np.atleast_1d(np.asarray(maturities, object))
+        grid = np.array([quoted.get(x, x) if isinstance(x, str) else x for x in given])
         if grid.dtype.kind not in "iuf" or grid.ndim > 1 or not np.all((grid >= 0) & (grid < 1e3)):
-            raise SpecificationError(f"Give maturities as numbers of years, not {maturities!r}.")
+            raise SpecificationError(
+                f"Give maturities as numbers of years, or among {listing(quoted)}, not "
+                f"{maturities!r}."
+            )
         return grid.astype(float)
+
+    def _one_maturity(self, maturity: float | str | None) -> float:
+        """In years; by default the longest."""
+        return float(self._grid(maturity).max())
+
+    def _one_date(self, time: Any) -> Any:
+        """The label of a date; by default the last."""
+        if time is None:
+            return self.rows.times[-1]
+        times = self.rows.times
+        places = self._on_dates(xr.DataArray(np.arange(len(times)), [("time", times)]), time)
+        if places.size != 1:
+            raise DataError(f"Name one date, but {time!r} matches {places.size} of the sample's.")
+        return times[places.item()]
+
+    def _on_dates(self, values: xr.DataArray, time: Any) -> xr.DataArray:
+        try:
+            return values if time is None else values.sel(time=time)
+        except (KeyError, TypeError, ValueError):
+            span = " to ".join(label_text(date) for date in self.rows.times[[0, -1]])
+            raise DataError(f"{time!r} is not among the sample's dates, {span}.") from None
 
     def _shock_covariance(self) -> Array:
         """What the adjustment term depends on: nothing, unless the model is free of arbitrage."""
@@ -93,11 +121,7 @@ class CurveResult(StateSpaceResult):
             factors = factors.sel(factor=list(FACTORS))
         values = intercept + factors.to_numpy() @ loadings.T
         curves = xr.DataArray(values, {"time": factors.indexes["time"], "maturity": grid})
-        try:
-            return curves if time is None else curves.sel(time=time)
-        except (KeyError, TypeError, ValueError):
-            span = " to ".join(label_text(date) for date in self.rows.times[[0, -1]])
-            raise DataError(f"{time!r} is not among the sample's dates, {span}.") from None
+        return self._on_dates(curves, time)
 
     def zero_curve(
         self, maturities: ArrayLike | None = None, *, time: Any = None, smoothed: bool = False
@@ -158,7 +182,7 @@ class CurveResult(StateSpaceResult):
 
     def draw_curve(self, figure: Figure, time: Any = None) -> None:
         """The zero and forward curves on one date, by default the last, with its quotes."""
-        time = self.rows.times[-1] if time is None else time
+        time = self._one_date(time)
         axes, grid = figure.subplots(), np.linspace(0, self.maturities.max(), 121)
         axes.plot(grid, 100 * self.zero_curve(grid, time=time).T, label="zero-coupon yield")
         axes.plot(grid, 100 * self.forward_curve(grid, time=time).T, "--", label="forward rate")
@@ -167,9 +191,9 @@ class CurveResult(StateSpaceResult):
         axes.set(xlabel="maturity (years)", ylabel="percent", title=f"Curve on {label_text(time)}")
         axes.legend(frameon=False)
 
-    def draw_premium(self, figure: Figure, maturity: float | None = None) -> None:
+    def draw_premium(self, figure: Figure, maturity: float | str | None = None) -> None:
         """One yield, by default the longest, split into expectations and term premium."""
-        maturity = self.maturities.max() if maturity is None else maturity
+        maturity = self._one_maturity(maturity)
         axes, parts = figure.subplots(), self.decompose(maturity)
         dates = time_axis(axes, self.rows.times)
         for name, values in parts.items():

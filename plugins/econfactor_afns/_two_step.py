@@ -13,7 +13,6 @@ from econfactor.api import (
     ConvergenceWarning,
     DataError,
     Estimate,
-    Panel,
     Parameter,
     Sample,
     Scores,
@@ -23,6 +22,7 @@ from econfactor.api import (
 )
 from econfactor_afns._dynamics import Dynamics
 from econfactor_afns._formulas import FACTORS, yield_loadings
+from econfactor_afns._panels import on_calendar
 from econfactor_afns._starts import cross_sections, decay_grid, interpolate
 
 _NUDGE = 1e-3  # relative, in derivatives by lambda
@@ -32,9 +32,9 @@ _AT_END = (
     "has no standard error. Set it with fixed=."
 )
 _CAUTION = (
-    "The dynamics are those of the regression coefficients, whose errors make the factors look "
-    "more volatile and less persistent than they are. The intervals do not allow for that bias: "
-    "method='one-step' avoids it."
+    "The regressions' errors pass for movements of the factors, so kappa and sigma are biased "
+    "upward, the more so the shorter the period. Their intervals, and theta's, often miss the "
+    "truth. Use method='one-step' for inference on the dynamics."
 )
 
 
@@ -95,15 +95,16 @@ class SecondStep(StateSpaceModel):
     states = FACTORS
     vectorized = True
 
-    def __init__(self, dynamics: Dynamics, **settings: Any) -> None:
-        super().__init__(**settings)
+    def __init__(
+        self, dynamics: Dynamics, *, fixed: dict[str, float], dt: float | None, max_iterations: int
+    ) -> None:
+        super().__init__(fixed=fixed, dt=dt, max_iterations=max_iterations)
         self.dynamics = dynamics
 
     def fit_factors(self, factors: Array, sample: Sample) -> Any:
         """A fit to paths (dates, 3). The caller warns if it fails, under its own model's name."""
-        frame = pd.DataFrame(factors, sample.times, FACTORS)
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            return self.fit(Panel.from_wide({"factor": frame}, frequency=sample.rows.frequency))
+            return self.fit(on_calendar(sample, factors, FACTORS))
 
     def parameters(self, sample: Sample) -> list[Parameter]:
         return self.dynamics.parameters()

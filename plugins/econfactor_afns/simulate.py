@@ -67,7 +67,7 @@ _CALENDARS = {"business": "B", "weekly": "W-FRI", "monthly": "ME", "quarterly": 
 def treasury_curves(
     seed: int | np.random.Generator | None = None,
     *,
-    n_dates: int = 605,
+    n_periods: int = 605,
     frequency: str = "weekly",
     maturities: Sequence[float] = _MATURITIES,
     noise: float | Sequence[float] | None = None,
@@ -78,12 +78,12 @@ def treasury_curves(
     `noise` is a standard deviation for all `maturities` (years) or for each. By default it follows
     the fitted errors of Table 7, two of which are zero. `params` replaces or adds parameters.
     """
-    blank = _blank(None, n_dates, frequency, maturities)
+    blank = _blank(None, n_periods, frequency, maturities)
     truth = _TABLE_6 | _noises(blank, maturities, noise) | dict(params or {})
     names = AFNS.states
     crosses = [f"sigma[{row},{column}]" for i, row in enumerate(names) for column in names[:i]]
     zeros = dict.fromkeys([*_kappa_terms(names), *crosses], 0.0)
-    panel = AFNS("full", volatility="lower", fixed=zeros | truth).fit(blank).simulate(seed=seed)
+    panel = _draw(seed, AFNS("full", volatility="lower"), blank, zeros | truth)
     description = "Simulated Treasury curves, from Table 6 of Christensen and Lopez (2012)"
     return panel.with_attrs(description=description), truth
 
@@ -91,7 +91,7 @@ def treasury_curves(
 def credit_curves(
     seed: int | np.random.Generator | None = None,
     *,
-    n_dates: int = 605,
+    n_periods: int = 605,
     frequency: str = "weekly",
     maturities: Sequence[float] = _MATURITIES,
     ratings: Sequence[str] = ("AAA", "AA", "A", "BBB"),
@@ -109,7 +109,7 @@ def credit_curves(
         raise SpecificationError(
             f"ratings must be among {listing(_TABLE_16)} and include 'A', not {ratings!r}."
         )
-    blank = _blank(["treasury", *ratings], n_dates, frequency, maturities)
+    blank = _blank(["treasury", *ratings], n_periods, frequency, maturities)
     alphas = {
         f"{alpha}[{rating}]": _TABLE_16[rating][j]
         for j, alpha in enumerate(ALPHAS)
@@ -120,7 +120,7 @@ def credit_curves(
     truth |= {"noise[credit]": credit_noise, **(params or {})}
     model = CreditAFNS(mean_reversion="full", adjustment=adjustment)
     zeros = dict.fromkeys(_kappa_terms(model.states), 0.0)
-    panel = model.filter(blank, zeros | truth).simulate(seed=seed)
+    panel = _draw(seed, model, blank, zeros | truth)
     description = (
         "Simulated Treasury and corporate curves, from Tables 12 and 16 of Christensen and "
         "Lopez (2012)"
@@ -128,12 +128,26 @@ def credit_curves(
     return panel.with_attrs(description=description), truth
 
 
+def _draw(
+    seed: int | np.random.Generator | None,
+    model: AFNS | CreditAFNS,
+    blank: Panel,
+    values: dict[str, float],
+) -> Panel:
+    result = model.filter(blank, values)
+    if vectors := [name for name in values if name not in result.params]:
+        raise SpecificationError(
+            f"params takes single terms, such as 'theta[level]', not {listing(vectors)}."
+        )
+    return result.simulate(seed=seed)
+
+
 def _blank(
-    curves: list[str] | None, n_dates: int, frequency: str, maturities: Sequence[float]
+    curves: list[str] | None, n_periods: int, frequency: str, maturities: Sequence[float]
 ) -> Panel:
     """The series and dates to draw."""
     check_choice("frequency", frequency, _CALENDARS)
-    periods = check_count("n_dates", n_dates, 1)
+    periods = check_count("n_periods", n_periods, 1)
     dates = pd.date_range("1995-01-06", periods=periods, freq=_CALENDARS[frequency])
     frame = pd.DataFrame(0.05, dates, list(maturities))
     return Panel.from_curves(
@@ -150,6 +164,8 @@ def _noises(
 ) -> dict[str, float]:
     if noise is None:
         noise = np.interp(maturities, _MATURITIES, _TABLE_7).tolist()
+    if np.ndim(noise) and np.shape(noise) != (len(maturities),):
+        raise SpecificationError(f"noise needs one value, or one for each maturity, not {noise!r}.")
     noises = np.broadcast_to(noise, len(maturities))[np.argsort(maturities)].tolist()
     labels = curve.entities[np.argsort(curve["maturity"].to_numpy())]
     return {f"noise[{label}]": value for label, value in zip(labels, noises, strict=True)}

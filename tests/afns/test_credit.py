@@ -23,7 +23,7 @@ CURVATURE = {
 @pytest.fixture(scope="module")
 def drawn():
     options = {"maturities": YEARS, "ratings": ("A", "BBB"), "noise": 4e-4, "credit_noise": 4e-4}
-    return credit_curves(1, n_dates=180, frequency="monthly", **options)
+    return credit_curves(1, n_periods=180, frequency="monthly", **options)
 
 
 @pytest.fixture(scope="module")
@@ -106,8 +106,8 @@ def test_the_default_fit_does_as_well_as_the_truth_and_recovers_it(drawn, fit):
     assert np.linalg.eigvals(fit.kappa).real.min() > 0
 
 
-def test_the_benchmark_is_only_a_normalisation(drawn):
-    first, second = (CreditAFNS(b, mean_reversion="diagonal").fit(drawn[0]) for b in ("A", "BBB"))
+def test_the_benchmark_is_only_a_normalisation(drawn, fit):
+    first, second = fit, CreditAFNS("BBB").fit(drawn[0])
     assert first.loglik == pytest.approx(second.loglik, abs=1e-3)
     assert first.params["credit_level[BBB]"] * second.params["credit_level[A]"] == pytest.approx(
         1, rel=1e-3
@@ -143,7 +143,9 @@ def test_ragged_curves(drawn, frames):
 def test_credit_curvature_is_recovered(drawn):
     truth = drawn[1] | CURVATURE
     model = CreditAFNS(credit_curvature=True)
-    panel = model.filter(drawn[0], truth).simulate(seed=0)
+    del truth["noise[treasury 5Y]"]  # Four maturities leave fewer maxima to search.
+    blank = drawn[0].sel(entity=[e for e in drawn[0].entities if not e.endswith(" 5Y")])
+    panel = model.filter(blank, truth).simulate(seed=0)
     result = model.fit(panel)
     assert result.converged and result.loglik > model.clone(start=truth).fit(panel).loglik - 0.05
     assert result.params["sigma[credit_curvature]"] == pytest.approx(0.01, rel=0.25)

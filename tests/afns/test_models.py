@@ -19,7 +19,7 @@ FIVE = (0.25, 1, 3, 5, 10)
 
 @pytest.fixture(scope="module")
 def drawn():
-    return treasury_curves(3, n_dates=200, frequency="monthly")
+    return treasury_curves(3, n_periods=200, frequency="monthly")
 
 
 @pytest.fixture(scope="module")
@@ -83,7 +83,7 @@ def test_the_default_fit_recovers_the_truth(drawn, fit):
 
 
 def test_correlated_shocks_are_recovered():
-    panel, truth = treasury_curves(0, n_dates=300, params={"sigma[slope,level]": -0.005})
+    panel, truth = treasury_curves(0, n_periods=300, params={"sigma[slope,level]": -0.005})
     result = AFNS("slope", volatility="lower", start=truth).fit(panel)
     assert result.params["sigma[slope,level]"] == pytest.approx(-0.005, abs=0.001)
     assert result.params["sigma[curvature,slope]"] == pytest.approx(0, abs=0.004)
@@ -98,6 +98,12 @@ def test_a_mask_may_be_a_matrix_or_labelled_in_any_order(drawn, fit):
 def test_no_parameter_is_ignored_or_invented(drawn, fit):
     with pytest.raises(ef.SpecificationError, match="which is no parameter"):
         AFNS("diagonal").filter(drawn[0], fit.params)
+    with pytest.raises(ef.SpecificationError, match="different values to 'lambda'"):
+        AFNS("slope", fixed={"lambda": 0.7}).filter(drawn[0], fit.params)
+    with pytest.raises(ef.SpecificationError, match="single terms"):
+        treasury_curves(n_periods=5, params={"theta": [0.01, 0, 0]})
+    with pytest.raises(ef.SpecificationError, match="one for each maturity"):
+        treasury_curves(n_periods=5, noise=[1e-4, 2e-4])
     fewer = fit.apply(drawn[0].sel(entity=["3M", "2Y", "10Y"]))
     assert fewer.params.equals(fit.params[fewer.params.index])
     with pytest.raises(ef.DataError, match=r"need 'noise\[6M\]'"):
@@ -141,8 +147,13 @@ def test_curves_agree_with_the_fit_and_with_each_other(fit):
     assert fit.zero_curve(20, time=date).item() == pytest.approx(mean_forward, abs=1e-9)
     with pytest.raises(ef.DataError, match="not among the sample's dates"):
         fit.zero_curve(time="1970-01-01")
-    with pytest.raises(ef.SpecificationError, match="numbers of years"):
-        fit.zero_curve([-1])
+    with pytest.raises(ef.DataError, match="'1999' matches 12"):
+        fit.plot("curve", time="1999")
+    assert fit.plot("curve", time="1999-03").axes[0].get_title() == "Curve on 1999-03-31"
+    assert fit.zero_curve(["6M", 4]).equals(fit.zero_curve([0.5, 4]))
+    for wrong in ([-1], "4Y", [[1, 2]], True):
+        with pytest.raises(ef.SpecificationError, match="numbers of years"):
+            fit.zero_curve(wrong)
 
 
 def test_expected_short_rates_are_the_mean_of_the_forecast_path(fit):
@@ -180,7 +191,9 @@ def test_two_steps_are_least_squares(drawn, frame, mask, volatility):
 @pytest.fixture(scope="module")
 def noisy():
     """Curves from the dynamic model with 8 bp of noise, and their fit in two steps."""
-    blank, truth = treasury_curves(0, n_dates=600, frequency="monthly", maturities=FIVE, noise=8e-4)
+    blank, truth = treasury_curves(
+        0, n_periods=600, frequency="monthly", maturities=FIVE, noise=8e-4
+    )
     panel = DynamicNelsonSiegel("slope").filter(blank, truth).simulate(seed=0)
     return panel, DynamicNelsonSiegel("full", method="two-step", volatility="lower").fit(panel)
 
@@ -211,6 +224,26 @@ def test_two_step_scores_carry_the_error_in_lambda(noisy):
     through_lambda = np.outer(influence[:, 0], (moved.params - known.params) / 0.002)
     gaps = (influence - known.scores.values - through_lambda) / free.std_errors.to_numpy()
     assert np.abs(gaps[:, 1:]).max() < 0.005 and np.isnan(known.std_errors["lambda"])
+
+
+def test_both_steps_keep_the_panels_calendar(frame):
+    dated, model = frame.iloc[:60].drop(frame.index[20:30]), DynamicNelsonSiegel(method="two-step")
+    long = as_curves(dated).to_frame().reset_index()
+    long["time"] = 5 * frame.index.get_indexer(long["time"])
+    numbered = ef.Panel.from_frame(long, entity="entity", time="time")
+    np.testing.assert_allclose(
+        model.clone(dt=1 / 12).fit(numbered).params.sort_index(),
+        model.fit(as_curves(dated)).params.sort_index(),
+        1e-5,
+    )
+
+
+def test_two_steps_with_the_dynamics_fixed(noisy):
+    panel, free = noisy
+    result = free.model.clone(fixed=free.params.filter(regex="^[kts]").to_dict()).fit(panel)
+    pd.testing.assert_series_equal(
+        result.std_errors.dropna(), free.std_errors.filter(regex="^[ln]")
+    )
 
 
 def test_two_steps_report_a_lambda_at_the_end_of_its_range():
@@ -277,7 +310,7 @@ def test_bad_settings_are_named(drawn, settings, message):
 
 
 def test_curves_without_noise_are_reported_not_fitted():
-    panel, truth = treasury_curves(0, n_dates=60)
+    panel, truth = treasury_curves(0, n_periods=60)
     factors = AFNS("slope").filter(panel, truth).factors
     exact = factors.to_pandas() @ _formulas.yield_loadings(0.6, MATURITIES).T
     with pytest.warns(ef.ConvergenceWarning, match="fits the data exactly"):

@@ -11,7 +11,7 @@ from econfactor_afns.simulate import treasury_curves
 @pytest.fixture(scope="module")
 def panel():
     options = {"frequency": "monthly", "maturities": (0.25, 1, 3, 10), "noise": 3e-4}
-    return treasury_curves(0, n_dates=400, **options)[0]
+    return treasury_curves(0, n_periods=400, **options)[0]
 
 
 @pytest.fixture(scope="module")
@@ -46,8 +46,9 @@ def test_the_credit_model_keeps_what_is_fixed():
 
 
 def test_a_fit_that_fails_is_reported(panel):
+    model = AFNS([[1, 0, 0], [1, 1, 0], [0, 0, 1]], max_iterations=1)
     with pytest.warns(ef.ConvergenceWarning, match="step"):
-        search = general_to_specific(AFNS("slope", max_iterations=1), panel)
+        search = general_to_specific(model, panel)
     assert "step 0 did not converge" in str(search)
 
 

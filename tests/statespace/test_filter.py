@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -122,6 +123,14 @@ def test_kernels_compile_where_no_cache_can_be_written():
     scope = {}
     exec("def double(x): return 2 * x", scope)  # Without a file, numba finds no cache folder.
     assert kernels._compiled(scope["double"])(2) == 4
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_a_terminal_is_told_of_a_compilation(monkeypatch, capsys, is_terminal):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    monkeypatch.setattr(kernels, "forward", numba.njit(lambda: 0))
+    kernels.forward()
+    assert ("Compiling" in capsys.readouterr().err) == is_terminal
 
 
 def test_numba_and_filterpy_wait_for_first_use():

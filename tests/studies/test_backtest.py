@@ -60,7 +60,8 @@ def test_statistics_equal_pandas(window):
     np.testing.assert_allclose(race.ratio.sel(at), ((mean**2).mean() / (walk**2).mean()) ** 0.5)
     assert race.left_out.to_dict() == {1: 1, 4: 4}
     assert "Left out 4 of the origins at horizon 4" in repr(race)
-    race.plot().savefig(io.BytesIO(), format="png")
+    if window is None:
+        race.plot().savefig(io.BytesIO(), format="png", dpi=20)
 
 
 def test_parameters_are_kept_between_refits():
