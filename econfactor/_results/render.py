@@ -36,7 +36,7 @@ def _joined(blocks: Iterable[str], separator: str = "\n\n") -> str:
 
 def _one_line(text: str) -> str:
     """Line breaks and terminal control codes become spaces."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)
+    return text if text.isprintable() else re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)
 
 
 def _width(text: str) -> int:
@@ -66,20 +66,21 @@ def text(document: Document) -> str:
 
 
 def _text_grid(grid: Grid) -> str:
-    rows = [
-        list(map(_one_line, row)) for row in filter(None, [grid.header, *grid.body, *grid.footer])
-    ]
-    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
-    lines = []
-    for row in rows:
-        pads = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
-        cells = zip(row, pads, grid.left_aligned, strict=True)
-        lines.append("  ".join(c + pad if left else pad + c for c, pad, left in cells).rstrip())
+    rows = filter(None, [grid.header, *grid.body, *grid.footer])
+    columns = list(map(_padded, zip(*rows, strict=True), grid.left_aligned))
+    lines = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
     if grid.header:
-        rule = "-" * (sum(widths) + 2 * len(widths) - 2)
+        rule = "-" * (sum(_width(column[0]) + 2 for column in columns) - 2)
         body, footer = lines[1 : 1 + len(grid.body)], lines[1 + len(grid.body) :]
         lines = [rule, lines[0], rule, *body, rule, *footer, rule if footer else ""]
     return _joined([_one_line(grid.title), *lines, *map(_wrapped, grid.notes)], "\n")
+
+
+def _padded(cells: Iterable[str], left_aligned: bool) -> list[str]:
+    texts = list(map(_one_line, cells))
+    widths = list(map(_width, texts))
+    widest, pad = max(widths), str.ljust if left_aligned else str.rjust
+    return [pad(text, len(text) + widest - w) for text, w in zip(texts, widths, strict=True)]
 
 
 def html(document: Document) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from numbers import Integral, Real
+from numbers import Real
 from os import PathLike
 from typing import Any, Self
 
@@ -29,16 +29,22 @@ def statistic_label(key: str) -> str:
 
 def format_value(value: Any, spec: Format | None = None) -> str:
     """A cell's text. By default numbers get four decimals, or an exponent if those would not do."""
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, float):  # The commonest cell is spared the slower questions.
+        return "" if value != value else _number_text(value, spec)
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    if not isinstance(value, Real):
-        return label_text(value)
+    return _number_text(value, spec) if isinstance(value, Real) else label_text(value)
+
+
+def _number_text(value: Any, spec: Format | None) -> str:
     if spec is not None:
         text = spec(value) if callable(spec) else format(value, spec)
         return text[1:] if text.startswith("-0") and not text.strip("-0.%") else text
-    if isinstance(value, Integral):
+    if isinstance(value, int | np.integer):
         return f"{value:,}"
     size = abs(float(value))
     if size == 0 or 1e-3 <= size < 1e4:
@@ -115,10 +121,13 @@ class Table(Renderable):
     def grid(self) -> render.Grid:
         """The text of each cell."""
         frame, n_stubs = self.frame, self.frame.index.nlevels
-        values = self._cells(frame)
-        errors = None if self.errors is None else self._cells(self.errors.reindex_like(frame))
+        names, columns = frame.columns.tolist(), _columns(frame)
+        values = self._cells(names, columns)
+        errors = None
+        if self.errors is not None:
+            errors = self._cells(names, _columns(_aligned(self.errors, frame)))
         body, above = [], None
-        for i, label in enumerate(frame.index):
+        for i, label in enumerate(frame.index.tolist()):
             stubs = _parts(label, n_stubs)
             repeats = 0
             while above and repeats < n_stubs - 1 and stubs[repeats] == above[repeats]:
@@ -128,15 +137,13 @@ class Table(Renderable):
             if errors is not None and any(column[i] for column in errors):
                 body.append([""] * n_stubs + [c[i] and f"({c[i]})" for c in errors])
         header = ["" if name is None else str(name) for name in frame.index.names]
-        header += [
-            " ".join(_parts(label, frame.columns.nlevels)).strip() for label in frame.columns
-        ]
+        header += [" ".join(_parts(label, frame.columns.nlevels)).strip() for label in names]
         is_text = [
             all(
                 isinstance(value, str) or not text
                 for value, text in zip(column, texts, strict=True)
             )
-            for column, texts in zip(frame.to_numpy(object).T, values, strict=True)
+            for column, texts in zip(columns, values, strict=True)
         ]
         footer = []
         if self.footer is not None:
@@ -144,15 +151,23 @@ class Table(Renderable):
         left_aligned = [True] * n_stubs + is_text
         return render.Grid(self.title, header, body, left_aligned, list(self.notes), footer)
 
-    def _cells(self, frame: pd.DataFrame) -> list[list[str]]:
+    def _cells(self, names: list[Any], columns: list[list[Any]]) -> list[list[str]]:
         formats = self.formats
+        specs = map(formats.get, names) if isinstance(formats, Mapping) else [formats] * len(names)
         return [
-            [
-                format_value(v, formats.get(name) if isinstance(formats, Mapping) else formats)
-                for v in column
-            ]
-            for name, column in zip(frame.columns, frame.to_numpy(object).T, strict=True)
+            [format_value(value, spec) for value in column]
+            for spec, column in zip(specs, columns, strict=True)
         ]
+
+
+def _columns(frame: pd.DataFrame) -> list[list[Any]]:
+    return frame.to_numpy(object).T.tolist()
+
+
+def _aligned(errors: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
+    axes = zip(errors.axes, frame.axes, strict=True)
+    is_aligned = all(mine.tolist() == theirs.tolist() for mine, theirs in axes)
+    return errors if is_aligned else errors.reindex_like(frame)
 
 
 def _parts(label: Hashable, n_levels: int) -> list[str]:
