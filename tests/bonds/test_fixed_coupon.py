@@ -33,7 +33,7 @@ def assert_equal_to_quantlib(terms):
 
 
 def test_analytics_equal_quantlib_with_month_ends_and_leap_days():
-    terms = quantlib.random_bonds(0, 500, None)
+    terms = quantlib.random_bonds(0, 1000, None)
     for name in ("issue", "maturity", "date"):
         assert (terms[name].dt.strftime("%m-%d") == "02-29").any()
     under_each = [terms.assign(day_count=day_count) for day_count in DAY_COUNTS]
