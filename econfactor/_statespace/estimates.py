@@ -11,6 +11,7 @@ from econfactor._statespace.maximum import Maximum, scores_at, uses_hessian
 from econfactor._statespace.system import Diffusion
 
 _SQUARE = ("factor", "other_factor")
+_ENOUGH_HALF_LIVES = 30  # of the slowest state, for a sample to show its long run
 _UNEVEN = "The dates are irregular, but each counts as one period."
 
 
@@ -22,6 +23,8 @@ def filtered_estimate(point: Point) -> Estimate:
     fitted = rows.long((system.intercept + states.filtered @ system.loadings.T).T)
     is_diffusion = isinstance(point.dynamics, Diffusion)
     is_uneven = rows.frequency == "irregular" and len(set(np.diff(rows.times))) > 1
+    slowest = np.clip(np.abs(np.linalg.eigvals(system.transition[0])).max(), 1e-9, 1)
+    half_lives = float(abs(np.log2(slowest)) * sample.periods.sum())
     return Estimate(
         space.vector(point.x),
         space.terms,
@@ -49,6 +52,8 @@ def filtered_estimate(point: Point) -> Estimate:
             "attributes": {name: values.tolist() for name, values in sample.attributes.items()},
             "baselines": sample.baselines.tolist(),
             "dt": sample.dt if is_diffusion else None,
+            "half_lives": half_lives,
+            "is_persistent": half_lives < _ENOUGH_HALF_LIVES,
             "units": dict(zip(space.terms, space.units, strict=True)),
             "fixed": list(space.terms),
             "on_bound": [],

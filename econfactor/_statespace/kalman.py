@@ -3,7 +3,7 @@
 `y` is (dates, series), and `gap` picks each date's step out of the system's transitions.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -70,18 +70,28 @@ def run_backward(y: Array, gap: Array, system: Matrices, run: Run) -> tuple[Matr
 
 def run_scores(
     y: Array, gap: Array, system: Matrices, run: Run, slopes: Array
-) -> tuple[Array, Array, list[Array]]:
-    """Each date's scores and Harvey's information matrix, from slopes (parameters, entries).
+) -> tuple[Array, Array]:
+    """Each date's scores and Harvey's information matrix, from slopes (parameters, entries)."""
+    tangent = _Tangent.start(y, gap, system, run, slopes)
+    information = np.sum([_gram(tangent.over(t)) for t in range(0, len(y), _BLOCK)], axis=0)
+    return tangent.scores, information
 
-    The list holds the information of each date on which some series has its first value.
+
+def debut_information(
+    y: Array, gap: Array, system: Matrices, run: Run, slopes: Array
+) -> Iterator[Array]:
+    """The information in the predicted values, on each date when some series is first observed.
+
+    With that date's innovations taken as zero, it does not depend on the order of the series.
     """
-    scores, information = np.zeros((len(y), len(slopes))), np.zeros((len(slopes),) * 2)
-    debuts, on_debuts = np.unique(np.isnan(y).argmin(axis=0)), []
-    firsts = range(0, len(y), _BLOCK)
-    for block, rows in enumerate(_run_tangent(y, gap, system, run, slopes, firsts, scores)):
-        information += _gram(rows)
-        on_debuts += [_gram(rows[t % _BLOCK]) for t in debuts[debuts // _BLOCK == block]]
-    return scores, information, on_debuts
+    tangent, done = _Tangent.start(y, gap, system, run, slopes), 0
+    unsurprised = run._replace(innovations=np.zeros(y.shape))
+    for debut in np.unique(np.isnan(y).argmin(axis=0)).tolist():
+        for first in range(done, debut, _BLOCK):
+            tangent.over(first, min(_BLOCK, debut - first))
+        aside = tangent._replace(run=unsurprised, slopes=tuple(map(np.copy, tangent.slopes)))
+        yield _gram(aside.over(debut, 1)[:, :, 0])
+        done = debut
 
 
 def typical_blocks(y: Array) -> list[int] | None:
@@ -97,29 +107,39 @@ def sampled_information(
     y: Array, gap: Array, system: Matrices, run: Run, slopes: Array, firsts: list[int]
 ) -> Array:
     """The information matrix, scaled up from the blocks of dates that begin at `firsts`."""
-    scores = np.zeros((len(y), len(slopes)))
-    first, *others = map(_gram, _run_tangent(y, gap, system, run, slopes, firsts, scores))
+    tangent = _Tangent.start(y, gap, system, run, slopes)
+    first, *others = (_gram(tangent.over(t)) for t in firsts)
     return first + sum(others) * (len(y) / _BLOCK - 1) / len(others)
 
 
-def _run_tangent(
-    y: Array, gap: Array, system: Matrices, run: Run, slopes: Array,
-    firsts: Iterable[int], scores: Array,
-) -> Iterator[Array]:  # fmt: skip
-    """For each block of dates, fill in `scores` and yield the rows that make its information."""
-    from econfactor._statespace.kernels import tangent
+class _Tangent(NamedTuple):
+    """The filter's derivatives in forward mode, carried from one block of dates to the next."""
 
-    k, by_entry = len(slopes), slopes.T.copy()
-    ends = accumulate(matrix.size for matrix in system)
-    by_matrix = tuple(
-        by_entry[end - matrix.size : end].reshape(*matrix.shape, k)
-        for matrix, end in zip(system, ends, strict=True)
-    )
-    arguments = y, gap, tuple(system), tuple(run), by_matrix
-    for first in firsts:
-        rows = np.zeros((_BLOCK, y.shape[1], 2, k))
-        tangent(*arguments, first, scores, rows)
-        yield rows
+    y: Array
+    gap: Array
+    system: Matrices
+    run: Run
+    slopes: tuple[Array, ...]
+    scores: Array
+
+    @classmethod
+    def start(cls, y: Array, gap: Array, system: Matrices, run: Run, slopes: Array) -> "_Tangent":
+        k, by_entry = len(slopes), slopes.T.copy()
+        ends = accumulate(matrix.size for matrix in system)
+        by_matrix = tuple(
+            by_entry[end - matrix.size : end].reshape(*matrix.shape, k)
+            for matrix, end in zip(system, ends, strict=True)
+        )
+        return cls(y, gap, system, run, by_matrix, np.zeros((len(y), k)))
+
+    def over(self, first: int, dates: int = _BLOCK) -> Array:
+        """Fill in a block's scores, and return the rows that make its information."""
+        from econfactor._statespace.kernels import tangent
+
+        y, gap, system, run, slopes, scores = self
+        rows = np.zeros((dates, y.shape[1], 2, scores.shape[1]))
+        tangent(y, gap, tuple(system), tuple(run), slopes, first, scores, rows)
+        return rows
 
 
 def _gram(rows: Array) -> Array:

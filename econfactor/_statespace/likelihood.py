@@ -145,7 +145,7 @@ class Point:
         return self._slopes @ np.concatenate(by_matrix, axis=None)
 
     @cached_property
-    def _by_date(self) -> tuple[Array, Array, list[Array]]:
+    def _by_date(self) -> tuple[Array, Array]:
         run = self.require_density()
         return kalman.run_scores(self.sample.values, self.gap, self.system, run, self._slopes)
 
@@ -170,7 +170,8 @@ class Point:
     @property
     def debut_information(self) -> list[Array]:
         """The information of each date on which some series has its first value."""
-        return self._by_date[2]
+        data = self.sample.values, self.gap, self.system, self.require_density()
+        return list(kalman.debut_information(*data, self._slopes))
 
     @cached_property
     def roots(self) -> Roots:

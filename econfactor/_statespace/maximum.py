@@ -12,7 +12,7 @@ from econfactor._statespace.likelihood import Point
 
 _ROUGH, _FINE = 1e-3, 1e-7  # log likelihood left to gain, in the search and at its end
 _ROUNDS = 5
-_PROBE = 5e-4  # the step of the Hessian's differences, in standard errors
+_PROBE = 2e-3  # the step of the Hessian's differences, in standard errors; less drowns in rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,10 +151,11 @@ def scores_at(maximum: Maximum) -> Scores:
     block, terms = np.ix_(inside, inside), space.free[inside]
     bread = np.asarray(maximum.hessian if uses_hessian(maximum) else point.information[block])
     influence, classical = np.full((len(scores), k), np.nan), np.full((k, k), np.nan)
-    to_estimates = _identified_inverse(bread) * stretch
-    influence[:, terms] = scores[:, inside] @ to_estimates
+    inverse = _identified_inverse(bread)
+    influence[:, terms] = scores[:, inside] @ inverse * stretch
     hidden = np.zeros((k, k))
-    hidden[np.ix_(terms, terms)] = _hidden_covariance(point, block, np.nan_to_num(to_estimates))
+    absorbed = _hidden_covariance(point, block, np.nan_to_num(inverse))
+    hidden[np.ix_(terms, terms)] = np.nan_to_num(absorbed * np.outer(stretch, stretch))
     outer = _identified_inverse(scores.T @ scores)[block] * np.outer(stretch, stretch)
     classical[np.ix_(terms, terms)] = (outer + outer.T) / 2
     return Scores(
@@ -167,13 +168,12 @@ def scores_at(maximum: Maximum) -> Scores:
     )
 
 
-def _hidden_covariance(point: Point, block: tuple[Array, ...], to_estimates: Array) -> Array:
+def _hidden_covariance(point: Point, block: tuple[Array, ...], inverse: Array) -> Array:
     """The variance that the estimates absorb where series begin, and that scores cannot show.
 
     The long-run mean of a persistent state rests largely on the first date that reveals it. With
     information F there and I in all, that date's score varies less at the maximum than at the
     truth, by F inv(I) F.
     """
-    inverse = np.nan_to_num(_identified_inverse(point.information[block]))
-    shares = [information[block] @ to_estimates for information in point.debut_information]
+    shares = [information[block] @ inverse for information in point.debut_information]
     return np.sum([share.T @ inverse @ share for share in shares], axis=0)

@@ -70,6 +70,12 @@ def _cautions(restricted: Result, full: Result) -> list[str]:
     notes = []
     if extra := [t for t in restricted.params.index if t not in (*full.params.index, *fixed)]:
         notes.append(f"The full model has no {listing(extra)}: check that the models are nested.")
+    if any(fit.estimate.details.get("is_persistent") for fit in (restricted, full)):
+        notes.append(
+            "The factors are persistent for a sample this short, so tests on their mean reversion "
+            "reject too often. Compare the statistic with its values on panels drawn by "
+            "restricted.simulate(), or choose by BIC."
+        )
     if "n_parameters" in full.estimate.details:
         notes.append(
             "The chi-squared law needs a correct likelihood and a null inside the parameter "

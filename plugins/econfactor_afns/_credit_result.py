@@ -20,7 +20,6 @@ from econfactor.api import (
     suggestion,
     time_axis,
 )
-from econfactor_afns._dynamics import persistence_caution
 from econfactor_afns._formulas import FACTORS
 from econfactor_afns._result import CurveResult
 from econfactor_afns._spreads import ALPHAS, BENCHMARK_ALPHAS, Spreads, spread_terms
@@ -131,7 +130,7 @@ class CreditResult(CurveResult):
             name="Feedback",
             null="credit factors do not move risk-free ones",
             details={"terms": terms},
-            notes=[_FEEDBACK_CAUTION] if persistence_caution(self.estimate) else [],
+            notes=[_FEEDBACK_CAUTION] if self.estimate.details.get("is_persistent", True) else [],
         )
         return {"feedback": test}
 

@@ -18,7 +18,6 @@ from econfactor.api import (
 )
 
 HORIZON = 10.0  # years of shocks in the initial covariance, as in the paper's footnote 17
-_ENOUGH_HALF_LIVES = 30
 
 
 def read_mask(setting: Any, factors: Sequence[str], named: Mapping[str, Array]) -> Array:
@@ -144,12 +143,11 @@ def read_matrices(params: pd.Series, factors: Sequence[str]) -> tuple[Array, Arr
 
 def persistence_caution(estimate: Estimate) -> list[str]:
     """A note if the sample is short beside the time that the factors take to revert."""
-    slowest = np.abs(np.linalg.eigvals(estimate.arrays["transition"][1])).max()
-    half_lives = -np.log2(slowest) * np.ptp(estimate.rows.periods)
-    if half_lives >= _ENOUGH_HALF_LIVES:
+    if not estimate.details["is_persistent"]:
         return []
+    half_lives = estimate.details["half_lives"]
     return [
-        f"The sample spans {max(0, half_lives):.1f} half-lives of the slowest factor, too few to "
+        f"The sample spans {half_lives:.1f} half-lives of the slowest factor, too few to "
         "show its long run: the intervals of theta and kappa are too narrow. Use a longer sample, "
         "or set theta from outside evidence with fixed=."
     ]

@@ -156,8 +156,14 @@ class MeanReversionSearch(Plottable):
         }
         notes = [
             "Each LR test is against the step before, or in total against step 0. The p-values do "
-            "not allow for the search, nor for persistent factors, which make them too small."
+            "not allow for the search."
         ]
+        if any(fit.is_persistent for fit in self.results):
+            notes.append(
+                "The factors are persistent for a sample this short, so the tests reject too "
+                "often. Choose by BIC, or compare a statistic with its values on panels drawn by "
+                "the restricted fit's simulate()."
+            )
         tables = [Table(frame, formats=formats)]
         return Summary("General-to-specific search", facts, tables, notes, self._warnings())
 

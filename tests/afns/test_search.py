@@ -32,6 +32,7 @@ def test_the_table(search):
     line = table.loc[3, ["lr_step", "pvalue_step", "lr", "df", "pvalue", "aic"]]
     np.testing.assert_allclose(line.astype(float), expected)
     assert table["loglik"].is_monotonic_decreasing and table["converged"].all()
+    assert "too often" in str(search) and "too often" in total.notes[0]
     assert "Lowest BIC" in str(search) and search.plot().axes[0].get_xlabel()
 
 

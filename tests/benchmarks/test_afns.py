@@ -106,7 +106,9 @@ def test_fit_against_nss_engine(data_dir):
 
 
 @pytest.mark.parametrize(
-    "larger", [{"n_dates": 6050}, {"maturities": np.arange(1, 81) / 4}], ids=["dates", "maturities"]
+    "larger",
+    [{"n_periods": 6050}, {"maturities": np.arange(1, 81) / 4}],
+    ids=["dates", "maturities"],
 )
 def test_growth(larger, request):
     small, large = (treasury_curves(0, noise=5e-4, **size)[0] for size in ({}, larger))

@@ -45,7 +45,9 @@ def test_fit_against_statsmodels(panel, ours):
 
 
 @pytest.mark.parametrize(
-    "larger", [{"n_dates": 6050}, {"maturities": np.arange(1, 81) / 4}], ids=["dates", "maturities"]
+    "larger",
+    [{"n_periods": 6050}, {"maturities": np.arange(1, 81) / 4}],
+    ids=["dates", "maturities"],
 )
 def test_growth(panel, ours, larger, request):
     large = credit_curves(0, noise=5e-4, **larger)[0]

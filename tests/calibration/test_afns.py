@@ -69,7 +69,7 @@ def test_coverage(covered, term):
 
 def likelihood_ratio(seed):
     """Case V within the full model, over the paper's span in months and with fewer maturities."""
-    design = {"n_dates": 140, "frequency": "monthly", "maturities": (0.25, 1, 3, 5, 10)}
+    design = {"n_periods": 140, "frequency": "monthly", "maturities": (0.25, 1, 3, 5, 10)}
     panel, truth = treasury_curves(seed, noise=5e-4, **design)
     restricted = ef.models.AFNS("slope", start=truth).fit(panel)
     full = ef.models.AFNS("full").warm_start(restricted).fit(panel)

@@ -74,7 +74,7 @@ def feedback_test(seed):
     """
     null = {"kappa[slope,credit_level]": 0.0, "kappa[curvature,credit_slope]": 0.0}
     null |= {"kappa[credit_level,credit_level]": 0.3, "kappa[credit_level,credit_slope]": 0.0}
-    design = {"n_dates": 140, "frequency": "monthly", "maturities": (0.25, 1, 3, 5, 10)}
+    design = {"n_periods": 140, "frequency": "monthly", "maturities": (0.25, 1, 3, 5, 10)}
     panel, truth = credit_curves(seed, ratings=("A", "BBB"), noise=5e-4, params=null, **design)
     return CreditAFNS(mean_reversion="preferred-2", start=truth).fit(panel).tests["feedback"]
 

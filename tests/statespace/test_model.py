@@ -176,6 +176,16 @@ def test_fixed_parameters_and_the_likelihood_ratio(curves, fit):
         )
 
 
+def test_the_likelihood_ratio_warns_only_of_persistent_states(curves):
+    for kappa, half_lives in [(0.3, 8.62), (3.0, 86.2)]:
+        restricted = Vasicek(fixed=TRUTH | {"kappa": kappa}).fit(curves)
+        test = ef.diagnostics.likelihood_ratio(
+            restricted, Vasicek(fixed={"kappa": kappa}).fit(curves)
+        )
+        assert restricted.half_lives == pytest.approx(half_lives, rel=1e-3)
+        assert ("too often" in test.notes[0]) == (half_lives < 30)
+
+
 def test_a_warm_start_skips_the_search(curves, fit, monkeypatch):
     monkeypatch.setattr(Vasicek, "start_values", None)
     model = Vasicek()
