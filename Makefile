@@ -8,7 +8,7 @@ demo: $(VENV)/.has-parquet
 	$(BIN)/econfactor demo
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -q -n auto
+	$(BIN)/python -m pytest -q -n auto --dist loadfile
 
 test-install: $(VENV)/.has-test
 	$(BIN)/python -m pytest -q tests/install
@@ -17,7 +17,7 @@ test-oldest:
 	$(PYTHON) -m venv build/oldest
 	$(PYTHON) scripts/oldest_versions.py > build/oldest.txt
 	build/oldest/bin/python -m pip install --quiet -c build/oldest.txt --editable ".[test]"
-	build/oldest/bin/python -m pytest -q -n auto
+	build/oldest/bin/python -m pytest -q -n auto --dist loadfile
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

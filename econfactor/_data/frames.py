@@ -131,12 +131,10 @@ def parse_wide(frames: Mapping[str, pd.DataFrame], frequency: str | None) -> Par
         name: t.reindex(index=times, columns=entities).to_numpy().T for name, t in tables.items()
     }
     present = _present(values)
-    if frequency is None or frequency in ("business", "B"):
-        frequency, _ = build_calendar(times, frequency)
-        if frequency == "business" and present.any():  # A date that nobody has is a holiday.
-            traded = present.any(axis=0)
-            times, present = times[traded], present[:, traded]
-            values = {name: table[:, traded] for name, table in values.items()}
+    if present.any() and build_calendar(times, frequency)[0] == "business":
+        frequency, traded = "business", present.any(axis=0)  # A date that nobody has is a holiday.
+        times, present = times[traded], present[:, traded]
+        values = {name: table[:, traded] for name, table in values.items()}
     rows = _present_rows(entities, times, present, frequency)
     return rows, {name: plain_column("obs", rows.long(table)) for name, table in values.items()}
 

@@ -248,3 +248,16 @@ def test_saving_never_replaces_a_file_of_another_format(tmp_path):
     with pytest.raises(ef.SpecificationError, match=r"in \.nc"):
         panel_of(long_frame()).save(tmp_path / "data.CSV")
     assert (tmp_path / "data.CSV").read_text() == "mine"
+
+
+@pytest.mark.parametrize("times", [[1990, 1995, 2000, 2010], [0.25, 0.5, 0.75, 1.25]])
+def test_evenly_numbered_periods_follow_one_another_in_every_constructor(times):
+    wide = pd.DataFrame({"a": [1.0, 2.0, 3.0, 4.0]}, times)
+    panels = [
+        ef.Panel.from_wide({"x": wide}),
+        ef.Panel.from_frame(wide.unstack().to_frame("x")),
+        ef.Panel.from_arrays({"x": wide.T.to_numpy()}, times=times),
+        ef.Panel(xr.Dataset({"x": xr.DataArray(wide, dims=("time", "entity"))})),
+    ]
+    for panel in panels:
+        np.testing.assert_array_equal(panel.evaluate("lag(x)"), [np.nan, 1, 2, np.nan])
