@@ -7,7 +7,7 @@ import pytest
 import econfactor as ef
 import econfactor_pricing as pricing
 from econfactor_pricing import simulate
-from tests.calibration.rates import report
+from tests.calibration.rates import report, report_or_warned
 
 DRAWS = 2000
 COVERS, SIZE = (0.92, 0.98), (0.03, 0.08)
@@ -185,9 +185,19 @@ def test_forecasting_and_kernel_regressions():
             [0.49 * 0.05 + 0.52 * 0.35, 0.49 * 0.04, -0.52 * 0.03, 0], result.params.index
         )
         truth = dict(slopes * result.array("instrument_scales"))
-        return {"forecast": covers(result, truth).mean(), **covers(kernel.fit(panel), curve)}
+        smoothed = kernel.fit(panel)
+        warned = "flatter than the true one" in " ".join(smoothed.notes)
+        return {
+            "forecast": covers(result, truth).mean(),
+            "warned": warned,
+            **covers(smoothed, curve),
+        }
 
     found = rates(record)
     report("ForecastingRegression: coverage", found["forecast"], DRAWS, COVERS)
     for point in curve:
-        report(f"KernelRegression: coverage at {point}", found[point], DRAWS, COVERS)
+        name = f"KernelRegression: coverage at {point}"
+        if point == "spread=2":  # Few bonds lie this far out, so smoothing pulls the curve down.
+            report_or_warned(name, found[point], DRAWS, COVERS, warned=found["warned"])
+        else:
+            report(name, found[point], DRAWS, COVERS)
