@@ -7,7 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.has-parquet
 	$(BIN)/econfactor demo
 
+# Many tests start a new Python, and none of those should have to compile the source again.
 test: $(VENV)/.has-test
+	$(BIN)/python -m compileall -q econfactor plugins
 	$(BIN)/python -m pytest -q -n auto --dist loadfile
 
 test-install: $(VENV)/.has-test

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -8,6 +9,10 @@ if "PYTEST_XDIST_WORKER" in os.environ:
 import pytest
 
 from econfactor._registry import registry
+
+
+def pytest_collection_finish():
+    gc.freeze()  # The libraries now loaded need not be searched for garbage again and again.
 
 
 @pytest.fixture(autouse=True)

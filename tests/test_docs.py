@@ -18,6 +18,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", re.DOTALL)
 NUMBER = re.compile(r"-?\d+\.\d+(?:e[-+]\d+)?")
+ARGUMENTS = {"compare_estimators.py": ["4"]}  # replications
 REFRESH = bool(os.environ.get("ECONFACTOR_REFRESH_DOCS"))
 
 
@@ -62,6 +63,6 @@ def test_page(page, tmp_path, monkeypatch, capsys):
 )
 def test_example_script(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("sys.argv", [str(script)])
+    monkeypatch.setattr("sys.argv", [str(script), *ARGUMENTS.get(script.name, [])])
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out

@@ -4,7 +4,6 @@ import inspect
 import pickle
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -77,7 +76,7 @@ def check_entity_labels(cls: type[Model]) -> None:
         same = before.shape == after.shape and np.allclose(before, after, 1e-4, 1e-10, True)
         require(same, f"relabelling the entities changed {name}")
     require("<b>" not in other.summary().to_html(), "a label became HTML in the summary")
-    other.plot().savefig(BytesIO(), format="png", dpi=20)
+    other.plot().draw_without_rendering()
 
 
 def check_layouts(cls: type[Model]) -> None:
@@ -155,7 +154,7 @@ def check_plots(cls: type[Model]) -> None:
     result = model.fit(panel)
     for kind in result.plot_kinds:
         figure = result.plot(kind)
-        figure.savefig(BytesIO(), format="png", dpi=20)
+        figure.draw_without_rendering()
         labels = [axes.get_xlabel() + axes.get_ylabel() for axes in figure.axes]
         labelled = any(labels) or figure.get_supxlabel() or figure.get_supylabel()
         require(labelled, f"the plot '{kind}' has no axis label")

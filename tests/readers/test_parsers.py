@@ -142,3 +142,7 @@ def test_maturity_labels(count, months, years):
 @pytest.mark.parametrize("label", ["SVENF05", "SVENPY05", "BETA0", "1-3 years", "5y5y", "date"])
 def test_what_is_no_maturity(label):
     assert labelled_years(label) is None
+
+
+def test_a_perpetual_bonds_date_is_read():
+    assert parse_times(["2020-01-31", "2999-12-31"])[0].year.tolist() == [2020, 2999]

@@ -93,7 +93,7 @@ def random_case(seed, n_dates=25):
     rng, is_discrete = np.random.default_rng(seed), seed % 2
     offsets = np.cumsum(rng.choice([1, 1, 1, 2, 5], n_dates))
     days = 7 * offsets if is_discrete else np.cumsum(rng.integers(20, 200, n_dates))
-    dates = pd.Timestamp("2001-01-05") + pd.to_timedelta(days, "D")
+    dates = pd.DatetimeIndex(np.datetime64("2001-01-05") + np.asarray(days, "timedelta64[D]"))
     frame = pd.DataFrame(rng.normal(size=(n_dates, 4)), dates, list("wxyz"))
     frame = frame.mask((rng.random(frame.shape) < 0.2) & (np.arange(n_dates) > 0)[:, None])
     frame.iloc[7] = np.nan

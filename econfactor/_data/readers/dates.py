@@ -134,7 +134,7 @@ def _from_numbers(texts: list[str], kind: str | None) -> tuple[pd.Index, str]:
     if (wrong := np.flatnonzero(np.abs(numbers) >= 100_000)).size:
         raise BadCell(wrong[0], _NOT_A_DATE)
     dates = [_EPOCHS[kind] + timedelta(seconds=round(86_400 * days)) for days in numbers]
-    return pd.DatetimeIndex(dates), f"{kind.capitalize()} serial numbers"
+    return _date_index(dates), f"{kind.capitalize()} serial numbers"
 
 
 def _from_spellings(texts: list[str], dayfirst: bool | None) -> tuple[pd.Index, str]:
@@ -159,7 +159,14 @@ def _from_spellings(texts: list[str], dayfirst: bool | None) -> tuple[pd.Index, 
         except ValueError:
             reason = f"is not a date ({style}). Mend the cell"
             raise BadCell(place, reason + ", or pass dayfirst=" * (place in either)) from None
-    return pd.DatetimeIndex(dates), style
+    return _date_index(dates), style
+
+
+def _date_index(dates: list[datetime]) -> pd.DatetimeIndex:
+    try:
+        return pd.DatetimeIndex(dates)
+    except pd.errors.OutOfBoundsDatetime:  # pandas 2 counts nanoseconds, which end in 2262.
+        return pd.DatetimeIndex(np.array(dates, "datetime64[us]"))
 
 
 def _is_day_first(dates: dict[int, dict[str, str]], texts: list[str]) -> bool:
