@@ -218,8 +218,8 @@ def _read_quickly(source: Path | io.BytesIO, start: _Start, options: Options) ->
 
 def _column_types(start: _Start, options: Options) -> tuple[dict[int, Any], str | None]:
     """Float for each column that begins with plain numbers, and their decimal mark."""
-    sample = grid_cells(start.sample, start.header)
-    columns = [[c for c in map(clean, sample[k]) if not is_missing(c)] for k in sample]
+    sample = grid_cells(start.sample, start.header).to_numpy()
+    columns = [[c for c in map(clean, set(cells)) if not is_missing(c)] for cells in sample.T]
     marks = {Readings.of(cells).mark for cells in columns} - {None}
     mark = options.decimal or (marks.pop() if len(marks) == 1 else None)
     plain = re.compile(rf"-?(0|[1-9]\d{{0,14}})([{mark or '.'}]\d+)?([eE][-+]?\d+)?")

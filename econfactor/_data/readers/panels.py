@@ -13,10 +13,11 @@ from econfactor._data.frames import narrowest
 from econfactor._data.layout import Column, in_order, plain_column
 from econfactor._data.panel import Panel, _joined
 from econfactor._data.readers.cells import BadCell, folded
+from econfactor._data.readers.coding import in_threads
 from econfactor._data.readers.dates import is_time, parse_times
 from econfactor._data.readers.files import naming, read_table, saved_panel
 from econfactor._data.readers.options import MAX_BYTES, FilePath, Names, Options, as_list
-from econfactor._data.readers.table import Table, in_threads
+from econfactor._data.readers.table import Table
 from econfactor._data.rows import Rows
 from econfactor._errors import DataError, SpecificationError, listing
 from econfactor._numerics.arrays import Array

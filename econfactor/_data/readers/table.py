@@ -1,9 +1,7 @@
 """A file's cells under their column names, read on demand as labels, dates or numbers."""
 
-import os
 import re
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from fnmatch import fnmatchcase
 from typing import Any
@@ -12,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from econfactor._data.readers.cells import MISSING, BadCell, Cell, as_text, clean, folded
+from econfactor._data.readers.coding import factorize, in_label_order, in_threads
 from econfactor._data.readers.dates import is_date, is_time, parse_times
 from econfactor._data.readers.header import TIME_NAMES, TOP_ROWS, Header, find_notes
 from econfactor._data.readers.numbers import Readings, is_number, parse_numbers
@@ -19,7 +18,6 @@ from econfactor._data.readers.options import Names, Options, as_list
 from econfactor._errors import DataError, listing, suggestion
 from econfactor._numerics.arrays import Array
 
-_LONG = 100_000
 _CODE = re.compile(r"0\d+|\d{16,}")
 _WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
 
@@ -66,7 +64,7 @@ class Table:
         return self._cache[name]
 
     def _factorized(self, column: pd.Series) -> tuple[Array, list[Cell]]:
-        codes, distinct = _factorize(column)
+        codes, distinct = factorize(column)
         cells = np.asarray(distinct, object).tolist()
         joined = "".join(cells) if {*map(type, cells)} <= {str} else " "
         if joined.isascii() and joined.isprintable() and " " not in joined:
@@ -173,8 +171,7 @@ class Table:
         with self._blaming(name):
             times, style = parse_times(cells, self.options.dayfirst, self.options.date_format)
         self.detected |= {"time": name, "dates": style}
-        merged, distinct = pd.factorize(times, sort=True)
-        return merged.astype(np.int32).take(codes), distinct
+        return in_label_order(codes, times)
 
     def times(self, name: str) -> pd.Index:
         """A column as dates, years or period numbers."""
@@ -190,8 +187,7 @@ class Table:
                 raise BadCell(texts.index(""), "should hold a label. Fill it, or delete the row")
         self._note_similar(texts)
         labels: list[Any] = list(map(int, texts)) if all(map(_WHOLE.fullmatch, texts)) else texts
-        merged, distinct = pd.factorize(pd.Index(labels), sort=True)
-        return merged.astype(np.int32).take(codes), distinct
+        return in_label_order(codes, pd.Index(labels))
 
     def labels(self, name: str) -> pd.Categorical:
         """A column as labels, just as typed."""
@@ -284,7 +280,8 @@ class Table:
                 return dates.array.take(places[codes], allow_fill=True)
         self._note_similar(texts[present].tolist())
         merged, distinct = pd.factorize(np.where(present, texts, np.nan))
-        return pd.Categorical.from_codes(merged, distinct).take(codes)
+        each = pd.Categorical.from_codes(merged, distinct)
+        return pd.Categorical.from_codes(each.codes.take(codes), dtype=each.dtype, validate=False)
 
     def series(self, time: str, names: Sequence[str], *, required: bool = False) -> pd.DataFrame:
         """Time by column, for the columns that hold numbers. `required` says that all must."""
@@ -311,31 +308,6 @@ class Table:
         if not kept:
             raise DataError(f"No column holds numbers, among {listing(names or self.names)}.")
         return kept
-
-
-def _factorize(column: pd.Series) -> tuple[Array, Any]:
-    """As `pandas.factorize`. Long text that the file is sorted by is read run by run."""
-    if len(column) <= _LONG or column.dtype.kind != "U" or column.hasnans:
-        return pd.factorize(column, use_na_sentinel=False)
-    import pyarrow  # The column is Arrow's, and its own codes take half the memory.
-
-    texts, starts = column.array, None
-    if (texts[1:1000] != texts[:999]).sum() <= 250:
-        starts = np.flatnonzero(np.append(True, (texts[1:] != texts[:-1]).to_numpy(bool)))
-        texts = texts[starts]
-    coded = pyarrow.chunked_array(texts.__arrow_array__()).dictionary_encode().combine_chunks()
-    codes = coded.indices.to_numpy()
-    if starts is not None:
-        codes = np.repeat(codes, np.diff(starts, append=len(column)))
-    return codes, coded.dictionary.to_numpy(zero_copy_only=False)
-
-
-def in_threads(work: Callable[[Any], Any], columns: Sequence[Any], n_rows: int) -> list[Any]:
-    """The same work on each column, side by side if they are long."""
-    if n_rows <= _LONG:
-        return list(map(work, columns))
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-        return list(pool.map(work, columns))
 
 
 def without_empty_weekends(frame: pd.DataFrame) -> pd.DataFrame:
