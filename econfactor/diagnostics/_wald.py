@@ -16,6 +16,11 @@ from econfactor._numerics.least_squares import orthonormal_basis
 from econfactor._results.hypothesis import Test
 from econfactor._results.result import Result
 
+_CONSERVATIVE = (
+    "These terms differ in their degrees of freedom, and the test takes the fewest, so it rejects "
+    "too seldom. Test each kind of term on its own."
+)
+
 
 def wald(result: Result, restrictions: str | Sequence[str]) -> Test:
     """Test linear restrictions jointly, under the result's own inference.
@@ -34,7 +39,8 @@ def wald(result: Result, restrictions: str | Sequence[str]) -> Test:
     weights, full = lines[:, :-1][:, used], _joint_covariance(result, len(lines))
     if (lacking := used & ~np.isfinite(np.diag(full.matrix))).any():
         raise SpecificationError(f"{listing(np.array(terms)[lacking])} has no standard error.")
-    df = np.broadcast_to(full.df, len(terms))[used].min()
+    dfs = np.broadcast_to(full.df, len(terms))[used]
+    df, is_mixed = dfs.min(), len(lines) > 1 and dfs.min() < dfs.max()
     if full.hotelling and len(lines) > df:
         raise SpecificationError(
             f"{df:g} degrees of freedom are too few to test {len(lines)} restrictions at once."
@@ -45,6 +51,7 @@ def wald(result: Result, restrictions: str | Sequence[str]) -> Test:
         name="Wald",
         null=", ".join(text if "=" in text else f"{text} = 0" for text in texts),
         details={"covariance": full.name},
+        notes=[_CONSERVATIVE] if is_mixed else [],
     )
     if (rank := int(np.ravel(test.df or 0)[0])) < len(lines):
         raise SpecificationError(

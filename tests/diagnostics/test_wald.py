@@ -6,6 +6,7 @@ import statsmodels.api as sm
 
 import econfactor as ef
 from econfactor.diagnostics import wald
+from econfactor_cce.simulate import static_panel
 
 
 @pytest.fixture(scope="module")
@@ -78,3 +79,10 @@ def test_too_few_clusters_do_not_cost_a_restriction_in_silence(fits):
     assert wald(result, "x, x2").df[0] == 2
     with pytest.raises(ef.SpecificationError, match="only 2 of the 3 restrictions"):
         wald(result, "x, x2, log(z)")
+
+
+def test_mixing_degrees_of_freedom_is_noted():
+    panel, _ = static_panel(0, n_entities=30, n_periods=30)
+    result = ef.models.CCEFactor("y ~ d + x1 + x2", n_factors=1).fit(panel)
+    assert "too seldom" in wald(result, "d = 0, x1 = 1").notes[0]
+    assert not wald(result, "x1 = 1, x2 = 1").notes
