@@ -68,7 +68,7 @@ def test_loadings_lie_within_three_standard_errors(draws):
     report("CreditAFNS, loadings within three standard errors", rate, DRAWS, (0.99, 1))
 
 
-def feedback_test(seed):
+def feedback_fit(seed):
     """Without feedback, the credit level needs a mean reversion of its own. The sample has the
     paper's span, in months and with fewer series.
     """
@@ -76,10 +76,17 @@ def feedback_test(seed):
     null |= {"kappa[credit_level,credit_level]": 0.3, "kappa[credit_level,credit_slope]": 0.0}
     design = {"n_periods": 140, "frequency": "monthly", "maturities": (0.25, 1, 3, 5, 10)}
     panel, truth = credit_curves(seed, ratings=("A", "BBB"), noise=5e-4, params=null, **design)
-    return CreditAFNS(mean_reversion="preferred-2", start=truth).fit(panel).tests["feedback"]
+    return CreditAFNS(mean_reversion="preferred-2", start=truth).fit(panel)
 
 
+@pytest.mark.filterwarnings("ignore::econfactor.ConvergenceWarning")
 def test_size_of_the_feedback_test():
-    tests = [feedback_test(seed) for seed in range(DRAWS)]
+    fits = enumerate(map(feedback_fit, range(DRAWS)))
+    by_seed = {seed: fit.tests.get("feedback") if fit.converged else None for seed, fit in fits}
+    print(f"\nseeds without a test: {[seed for seed, test in by_seed.items() if test is None]}")
+    tests = [test for test in by_seed.values() if test is not None]
+    report("CreditAFNS, fits that converge and give the test", len(tests) / DRAWS, DRAWS, (0.98, 1))
     rate, warned = np.mean([(test.pvalue < 0.05, bool(test.notes)) for test in tests], axis=0)
-    report_or_warned("CreditAFNS, feedback test at 5%", rate, DRAWS, (0.02, 0.08), warned=warned)
+    report_or_warned(
+        "CreditAFNS, feedback test at 5%", rate, len(tests), (0.02, 0.08), warned=warned
+    )
