@@ -76,7 +76,8 @@ def cross_sections(yields: Array, loadings: Array) -> tuple[Array, Array]:
     Both are NaN on a date with fewer quotes than factors.
     """
     seen = ~np.isnan(yields)
-    keys = np.packbits(seen, axis=1).view(f"V{-(-seen.shape[1] // 8)}").ravel()
+    bits = np.ascontiguousarray(np.packbits(seen, axis=1))
+    keys = bits.view(f"V{bits.shape[1]}").ravel()
     _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
     solvers = np.linalg.pinv(seen[first, :, None] * loadings)
     solvers[seen[first].sum(axis=1) < loadings.shape[1]] = np.nan

@@ -140,6 +140,14 @@ def test_ragged_curves(drawn, frames):
         result.plot(kind)
 
 
+def test_more_than_eight_maturities():
+    options = {"maturities": np.arange(1, 11), "ratings": ("A",), "noise": 4e-4}
+    panel, truth = credit_curves(0, n_periods=60, frequency="monthly", **options)
+    result = CreditAFNS(mean_reversion="diagonal").fit(panel)
+    assert result.converged
+    assert result.params["noise[credit]"] == pytest.approx(truth["noise[credit]"], rel=0.1)
+
+
 def test_credit_curvature_is_recovered(drawn):
     truth = drawn[1] | CURVATURE
     model = CreditAFNS(credit_curvature=True)
