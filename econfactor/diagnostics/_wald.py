@@ -17,8 +17,8 @@ from econfactor._results.hypothesis import Test
 from econfactor._results.result import Result
 
 _CONSERVATIVE = (
-    "These terms differ in their degrees of freedom, and the test takes the fewest, so it rejects "
-    "too seldom. Test each kind of term on its own."
+    "The Wald test's terms differ in their degrees of freedom, and it takes the fewest, so it "
+    "rejects too seldom. Test each kind of term on its own, with ef.diagnostics.wald."
 )
 
 

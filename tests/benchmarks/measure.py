@@ -17,6 +17,12 @@ def best_time(call, repeats=5):
     return min(times), value
 
 
+def in_turns(*calls, repeats=9):
+    """`best_time` of each call. They take turns, so that a drift in speed falls on all alike."""
+    times = [[best_time(call, 1)[0] for call in calls] for _ in range(repeats)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
 def peak_memory(call):
     """The most bytes that the call holds at once, beyond what was held before it."""
     tracemalloc.start()

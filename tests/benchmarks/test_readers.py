@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import econfactor as ef
-from tests.benchmarks.measure import best_time, peak_memory, report
+from tests.benchmarks.measure import best_time, in_turns, peak_memory, report
 
 
 def bond_file(path, n_bonds, order):
@@ -34,9 +34,9 @@ def bond_file(path, n_bonds, order):
 @pytest.mark.parametrize("order", [["bond", "date"], ["date", "bond"]], ids="-".join)
 def test_a_clean_csv_takes_at_most_twice_as_long_as_pandas(tmp_path, order):
     path = bond_file(tmp_path / "bonds.csv", 39_190, order)
-    theirs, frame = best_time(lambda: pd.read_csv(path))
-    ours, panel = best_time(lambda: ef.read_panel(path, "bond", "date"))
-    expected = frame.sort_values(["bond", "date"])
+    theirs, ours = in_turns(lambda: pd.read_csv(path), lambda: ef.read_panel(path, "bond", "date"))
+    panel = ef.read_panel(path, "bond", "date")
+    expected = pd.read_csv(path).sort_values(["bond", "date"])
     for name in ("ret", "spread", "size", "rating"):
         assert (panel.evaluate(name) == expected[name].to_numpy()).all()
     peak = peak_memory(lambda: ef.read_panel(path, "bond", "date"))
