@@ -13,10 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from econfactor._data.readers.cells import MISSING, clean, folded, is_missing
 from econfactor._data.readers.header import TOP_ROWS, Header, find_header
-from econfactor._data.readers.numbers import Readings
-from econfactor._data.readers.options import Options, as_list
+from econfactor._data.readers.options import Options
+from econfactor._data.readers.quick import read_quickly
 from econfactor._data.readers.table import Table
 from econfactor._data.rows import check_fits_in_memory
 from econfactor._errors import DataError, SpecificationError
@@ -37,7 +36,7 @@ def read_delimited(content: bytes, options: Options) -> Table:
     """The table in a text of any encoding."""
     data, encoding = _as_utf8(content, options.encoding)
     start = _Start.of(data, encoding, options)
-    if len(data) > _LARGE and (table := _read_quickly(io.BytesIO(data), start, options)):
+    if len(data) > _LARGE and (table := start.read_quickly(data, options)):
         return table
     rows = list(islice(_rows(data, start.delimiter), start.header.start, None))
     return Table(grid_cells(rows, start.header), start.header, options, start.detected)
@@ -51,7 +50,7 @@ def read_tidy(file: Path, head: bytes, options: Options) -> Table | None:
     with suppress(DataError):
         data, encoding = _as_utf8(head[: head.rfind(b"\n") + 1], options.encoding)
         if encoding in ("utf-8", "utf-8-sig") and data.count(b"\n") > 2 * TOP_ROWS:
-            return _read_quickly(file, _Start.of(data, encoding, options), options)
+            return _Start.of(data, encoding, options).read_quickly(file, options)
     return None
 
 
@@ -77,6 +76,12 @@ class _Start(NamedTuple):
     @property
     def detected(self) -> dict[str, Any]:
         return {"format": "text", "encoding": self.encoding, "delimiter": self.delimiter}
+
+    def read_quickly(self, source: Path | bytes, options: Options) -> Table | None:
+        sample = grid_cells(self.sample, self.header).to_numpy()
+        return read_quickly(
+            source, self.header, sample, options, self.detected, is_padded=self.is_padded
+        )
 
 
 def grid_cells(rows: list[list[Any]], header: Header) -> pd.DataFrame:
@@ -167,8 +172,8 @@ def _delimiter(data: bytes, options: Options) -> str:
         return delimiter
     if declared := re.match(rb'"?sep=([\t;|,])', data):
         return declared[1].decode()
-    lines = data[:2_000_000].decode(errors="ignore").split("\n")[: TOP_ROWS // 2]
-    sample = "\n".join(line[:_LONG_LINE] for line in lines)
+    lines = islice(io.BytesIO(data), TOP_ROWS // 2)
+    sample = "\n".join(line.decode(errors="ignore").rstrip("\n")[:_LONG_LINE] for line in lines)
     present = [delimiter for delimiter in "\t;|," if delimiter in sample]
     if len(present) < 2:
         return present[0] if present else " "
@@ -178,55 +183,3 @@ def _delimiter(data: bytes, options: Options) -> str:
     sample = "\n".join(line + '"' * (line.count('"') % 2) for line in sample.split("\n"))
     dialect = Sniffer().sniff(sample, delimiters=present)
     return (dialect and dialect.delimiter) or max(present, key=sample.count)
-
-
-def _text_dtype() -> Any:
-    """Where pandas keeps text in Arrow, asking for Arrow's type spares it an object a cell."""
-    if getattr(pd.Index([""]).dtype, "storage", None) != "pyarrow":
-        return object
-    import pyarrow
-
-    return pd.ArrowDtype(pyarrow.large_string())
-
-
-def _read_quickly(source: Path | io.BytesIO, start: _Start, options: Options) -> Table | None:
-    """By pandas' parser, or None if anything is untidy: reading cell by cell will say what."""
-    dtypes, mark = _column_types(start, options)
-    missing = {*MISSING, *map(str.upper, MISSING), "NaN", *as_list(options.missing)}
-    try:
-        cells = pd.read_csv(
-            source,
-            compression=None,
-            sep=start.delimiter,
-            header=None,
-            names=list(dtypes),
-            skiprows=start.header.start,
-            dtype=dtypes,
-            decimal=mark or ".",
-            keep_default_na=False,
-            na_values={k: missing for k, dtype in dtypes.items() if dtype is float},
-            skip_blank_lines=False,
-            skipinitialspace=start.is_padded,
-        )
-    except ValueError:
-        return None
-    table = Table(
-        cells, start.header, options, start.detected | ({"decimal": mark} if mark else {})
-    )
-    return None if table.has_line_breaks else table  # They may come of an open quote.
-
-
-def _column_types(start: _Start, options: Options) -> tuple[dict[int, Any], str | None]:
-    """Float for each column that begins with plain numbers, and their decimal mark."""
-    sample = grid_cells(start.sample, start.header).to_numpy()
-    columns = [[c for c in map(clean, set(cells)) if not is_missing(c)] for cells in sample.T]
-    marks = {Readings.of(cells).mark for cells in columns} - {None}
-    mark = options.decimal or (marks.pop() if len(marks) == 1 else None)
-    plain = re.compile(rf"-?(0|[1-9]\d{{0,14}})([{mark or '.'}]\d+)?([eE][-+]?\d+)?")
-    labels = {folded(name) for name in ("entity", *options.keys, *as_list(options.text))}
-    dtypes: dict[int, Any] = dict.fromkeys(range(len(columns)), _text_dtype())
-    for k, (name, cells) in enumerate(zip(start.header.names, columns, strict=False)):
-        is_plain = cells and all(plain.fullmatch(str(cell)) for cell in cells)
-        if is_plain and folded(name) not in labels and (mark or start.delimiter == ","):
-            dtypes[k] = float
-    return dtypes, mark

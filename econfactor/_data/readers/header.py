@@ -56,8 +56,7 @@ def find_header(top: Sequence[Sequence[Any]], options: Options) -> Header:
 
 def find_notes(foot: Sequence[Sequence[Any]], header: Header) -> list[str]:
     """The notes and totals that end a file's last rows, none of which is empty."""
-    rows = [list(map(clean, row)) for row in foot]
-    labels = Counter(_filled(row)[0] for row in rows)
+    labels = Counter(next(cell for cell in map(clean, row) if cell != "") for row in foot)
 
     def is_note(row: Sequence[Cell]) -> bool:
         first, *rest = _filled(row)
@@ -71,8 +70,9 @@ def find_notes(foot: Sequence[Sequence[Any]], header: Header) -> list[str]:
         is_remark = is_prose and (is_short or (header.key == 0 and len(rest) == 1))
         return says_so or is_remark or not any(map(is_number, rest))
 
-    notes = [_row_text(row) for row in takewhile(is_note, reversed(rows))][::-1]
-    return notes if len(notes) < len(rows) else []  # Else they are data, with unusual dates.
+    upwards = (list(map(clean, row)) for row in reversed(foot))
+    notes = [_row_text(row) for row in takewhile(is_note, upwards)][::-1]
+    return notes if len(notes) < len(foot) else []  # Else they are data, with unusual dates.
 
 
 def _row_text(cells: Sequence[Cell]) -> str:
@@ -90,11 +90,13 @@ def _first_dated_row(rows: Grid) -> tuple[int, int]:
     if not used:
         raise DataError("The file is empty.")
     columns = [[rows[j][k] for j in used] for k in range(min(len(rows[0]), 50))]
-    times = [list(map(is_time, column)) for column in columns]
-    dates = [list(map(is_date, column)) for column in columns]
+    distinct = {cell for column in columns for cell in column}
+    timed = set(filter(is_time, distinct))
+    dated = set(filter(is_date, timed))
+    times, dates = ([[c in kind for c in column] for column in columns] for kind in (timed, dated))
     marks = dates if 2 * max(map(sum, dates)) > max(map(sum, times)) else times
     key = max(range(len(marks)), key=lambda k: sum(marks[k]))
-    runs = [list(run) for dated, run in groupby(range(len(used)), marks[key].__getitem__) if dated]
+    runs = [list(run) for hit, run in groupby(range(len(used)), marks[key].__getitem__) if hit]
     if not runs:
         return key, used[0] + 1
     enough = min(3, max(map(len, runs)))

@@ -1,7 +1,8 @@
 """A file's cells under their column names, read on demand as labels, dates or numbers."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from fnmatch import fnmatchcase
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from econfactor._data.readers.cells import MISSING, BadCell, Cell, as_text, clean, folded
-from econfactor._data.readers.coding import factorize, in_label_order, in_threads
+from econfactor._data.readers.coding import LONG, Coded, factorize, in_label_order, threads
 from econfactor._data.readers.dates import is_date, is_time, parse_times
 from econfactor._data.readers.header import TIME_NAMES, TOP_ROWS, Header, find_notes
 from econfactor._data.readers.numbers import Readings, is_number, parse_numbers
@@ -23,19 +24,25 @@ _WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
 
 
 class Table:
-    """Raw `cells`, indexed by their rows in the file. `detected` records each choice made."""
+    """Raw `cells`, indexed by their rows in the file. `detected` records each choice made.
+
+    `coded` holds, by their places, any columns that the caller has factorized already.
+    """
 
     def __init__(
-        self, cells: pd.DataFrame, header: Header, options: Options, detected: dict[str, Any]
+        self,
+        cells: pd.DataFrame,
+        header: Header,
+        options: Options,
+        detected: dict[str, Any],
+        coded: dict[int, Coded] | None = None,
     ) -> None:
         self.options, self.detected = options, detected
         self._missing = MISSING | {as_text(clean(m)).lower() for m in as_list(options.missing)}
         rows = pd.RangeIndex(header.start + 1, header.start + 1 + len(cells))
         self.cells = cells.set_axis(range(cells.shape[1]), axis=1).set_axis(rows)
-        self.has_line_breaks = False
-        texts = [name for name, dtype in self.cells.dtypes.items() if dtype.kind in "OU"]
-        found = in_threads(self._factorized, [self.cells[name] for name in texts], len(cells))
-        self._cache = dict(zip(texts, found, strict=True))
+        self._cache: dict[Any, Coded] = {k: _cleaned(*found) for k, found in (coded or {}).items()}
+        self._coming: dict[Any, Future[Coded]] = {}
         self._drop_empty_rows()
         if header.key is not None:
             detected["header_row"] = header.row + 1
@@ -57,28 +64,37 @@ class Table:
         if items:
             self.detected[key] = list(dict.fromkeys([*self.detected.get(key, []), *items]))
 
+    def _is_raw(self, name: Any) -> bool:
+        """Whether a column holds text or mixed cells, and not a type that the file stores."""
+        return self.cells[name].dtype.kind in "OSU"
+
     def _distinct(self, name: Any) -> tuple[Array, list[Cell]]:
         """Each row's code into the column's distinct cells, so that each is parsed once."""
         if name not in self._cache:
-            self._cache[name] = self._factorized(self.cells[name])
+            coming = self._coming.pop(name, None)
+            found = coming.result() if coming else factorize(self.cells[name])
+            self._cache[name] = _cleaned(*found)
         return self._cache[name]
 
-    def _factorized(self, column: pd.Series) -> tuple[Array, list[Cell]]:
-        codes, distinct = factorize(column)
-        cells = np.asarray(distinct, object).tolist()
-        joined = "".join(cells) if {*map(type, cells)} <= {str} else " "
-        if joined.isascii() and joined.isprintable() and " " not in joined:
-            return codes, cells
-        if any("\n" in cell for cell in cells if isinstance(cell, str)):
-            self.has_line_breaks = True
-        return codes, list(map(clean, cells))
+    @contextmanager
+    def coding_ahead(self, names: Iterable[str]) -> Iterator[None]:
+        """Factorize these columns' text in the background, in the order that they will be read."""
+        texts = [name for name in names if self._is_raw(name) and name not in self._cache]
+        with threads() as pool:
+            if len(self.cells) > LONG:
+                self._coming = {name: pool.submit(factorize, self.cells[name]) for name in texts}
+            yield
+
+    def release(self) -> None:
+        """Let go of the cells, once all have been read. `detected` stays."""
+        self.cells, self._cache, self._coming = pd.DataFrame(), {}, {}
 
     def _keep(self, rows: Any) -> None:
         self.cells, self._cache = self.cells.iloc[rows], {}
 
     def _is_blank(self, name: Any) -> Array:
-        if self.cells[name].dtype.kind not in "OU":
-            return self.cells[name].isna().to_numpy()
+        if not self._is_raw(name):
+            return np.asarray(pd.isna(self.cells[name].array))
         codes, cells = self._distinct(name)
         if "" not in cells:
             return np.zeros(len(codes), bool)
@@ -86,7 +102,7 @@ class Table:
 
     def _drop_empty_rows(self) -> None:
         empty = np.ones(len(self.cells), bool)
-        for name in self.cells:
+        for name in sorted(self.cells, key=self._is_raw):  # Numbers tell soonest.
             empty &= self._is_blank(name)
             if not empty.any():
                 return
@@ -181,7 +197,7 @@ class Table:
     def coded_labels(self, name: str) -> tuple[Array, pd.Index]:
         """Each row's code into a column's sorted labels: whole numbers if that loses nothing."""
         codes, cells = self._distinct(name)
-        texts = [cell if isinstance(cell, str) else as_text(cell) for cell in cells]
+        texts = _as_texts(cells)
         if "" in texts:
             with self._blaming(name):
                 raise BadCell(texts.index(""), "should hold a label. Fill it, or delete the row")
@@ -205,7 +221,7 @@ class Table:
     def values(self, names: Sequence[str]) -> dict[str, Any]:
         """Columns as numbers, dates, true and false or text, whichever most of their cells are."""
         literal = self.select(self.options.text or ())
-        raw = [n for n in names if n not in literal and self.cells[n].dtype.kind in "OU"]
+        raw = [n for n in names if n not in literal and self._is_raw(n)]
         readings = {name: Readings.of(self._distinct(name)[1]) for name in raw}
         readings = {name: r for name, r in readings.items() if self._is_numeric(name, r)}
         found = [self.detected.get("decimal"), *(r.mark for r in readings.values())]
@@ -281,7 +297,7 @@ class Table:
         self._note_similar(texts[present].tolist())
         merged, distinct = pd.factorize(np.where(present, texts, np.nan))
         each = pd.Categorical.from_codes(merged, distinct)
-        return pd.Categorical.from_codes(each.codes.take(codes), dtype=each.dtype, validate=False)
+        return pd.Categorical.from_codes(each.codes[codes], dtype=each.dtype, validate=False)
 
     def series(self, time: str, names: Sequence[str], *, required: bool = False) -> pd.DataFrame:
         """Time by column, for the columns that hold numbers. `required` says that all must."""
@@ -308,6 +324,21 @@ class Table:
         if not kept:
             raise DataError(f"No column holds numbers, among {listing(names or self.names)}.")
         return kept
+
+
+def _is_text(cells: list[Any]) -> bool:
+    return {*map(type, cells)} <= {str}
+
+
+def _as_texts(cells: list[Any]) -> list[str]:
+    return cells if _is_text(cells) else list(map(as_text, cells))
+
+
+def _cleaned(codes: Array, distinct: Any) -> tuple[Array, list[Cell]]:
+    cells = distinct if isinstance(distinct, list) else np.asarray(distinct, object).tolist()
+    joined = "".join(cells) if _is_text(cells) else " "
+    is_clean = joined.isascii() and joined.isprintable() and " " not in joined
+    return codes, cells if is_clean else list(map(clean, cells))
 
 
 def without_empty_weekends(frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,142 @@
+"""Large and tidy text, by pandas' parser. Whatever is untidy is left to be read cell by cell."""
+
+import io
+import re
+from collections.abc import Callable
+from functools import cache, partial
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econfactor._data.readers.cells import MISSING, clean, folded, is_missing
+from econfactor._data.readers.coding import Coded, factorize, in_threads
+from econfactor._data.readers.header import Header
+from econfactor._data.readers.numbers import Readings
+from econfactor._data.readers.options import Options, as_list
+from econfactor._data.readers.table import Table
+from econfactor._numerics.arrays import Array
+
+_WORDS = re.compile(r"[^\W\d]{2} [^\W\d]|[a-z]{4}")
+
+
+def read_quickly(
+    source: Path | bytes,
+    header: Header,
+    sample: Array,
+    options: Options,
+    detected: dict[str, Any],
+    *,
+    is_padded: bool,
+) -> Table | None:
+    """The table in UTF-8 text whose first rows of data are `sample`, or None if it is untidy."""
+    dtypes, mark = _column_types(header, sample, options, detected["delimiter"])
+    missing = {*MISSING, *map(str.upper, MISSING), "NaN", *as_list(options.missing)}
+    parse = partial(
+        _parse,
+        source,
+        sep=detected["delimiter"],
+        skiprows=header.start,
+        decimal=mark or ".",
+        na_values={k: missing for k, dtype in dtypes.items() if dtype is float},
+        skipinitialspace=is_padded,
+    )
+    try:
+        cells, coded = _uncut(parse, dtypes)
+        coded = {k: (codes, _as_str(texts)) for k, (codes, texts) in coded.items()}
+    except ValueError:
+        return None
+    in_arrow = [cells[k] for k in cells if cells[k].dtype.kind == "U"]
+    distinct = ["".join(texts).encode() for _, texts in coded.values()]
+    if any(map(_is_untidy, [*distinct, *chain.from_iterable(map(_buffers, in_arrow))])):
+        return None
+    return Table(cells, header, options, detected | ({"decimal": mark} if mark else {}), coded)
+
+
+def _parse(source: Path | bytes, dtypes: dict[int, Any], **dialect: Any) -> pd.DataFrame:
+    return pd.read_csv(
+        io.BytesIO(source) if isinstance(source, bytes) else source,
+        compression=None,
+        header=None,
+        names=list(dtypes),
+        dtype=dtypes,
+        keep_default_na=False,
+        skip_blank_lines=False,
+        **dialect,
+    )
+
+
+def _uncut(
+    parse: Callable[[dict[int, Any]], pd.DataFrame], dtypes: dict[int, Any]
+) -> tuple[pd.DataFrame, dict[int, Coded]]:
+    """The cells and their codes. pandas cuts bytes to width, so a full cell means parsing again."""
+    cells = parse(dtypes)
+    places = [k for k in cells if cells[k].dtype.kind in "OS"]
+    found = in_threads(factorize, [cells[k] for k in places], len(cells))
+    coded = dict(zip(places, found, strict=True))
+    full = [
+        k
+        for k, (_, texts) in coded.items()
+        if texts.dtype.kind == "S" and (np.strings.str_len(texts) == texts.itemsize).any()
+    ]
+    return _uncut(parse, dtypes | dict.fromkeys(full, _any_text())) if full else (cells, coded)
+
+
+def _buffers(column: pd.Series) -> list[Any]:
+    """The bytes of a column that Arrow holds, which lie end to end."""
+    return [chunk.buffers()[2] or b"" for chunk in column.array.__arrow_array__().chunks]
+
+
+def _is_untidy(text: Any) -> bool:
+    """A line break inside a cell may come of an open quote, and a zero byte is no part of one."""
+    codes = np.frombuffer(text, np.uint8)
+    return codes.min(initial=255) < ord(" ") and any(byte in codes for byte in b"\0\n\r")
+
+
+def _as_str(texts: Any) -> list[str]:
+    return list(map(bytes.decode, texts.tolist())) if texts.dtype.kind == "S" else texts.tolist()
+
+
+def _column_types(
+    header: Header, sample: Array, options: Options, delimiter: str
+) -> tuple[dict[int, Any], str | None]:
+    """Float for each column that begins with plain numbers, and their decimal mark."""
+    columns = [[c for c in map(clean, set(cells)) if not is_missing(c)] for cells in sample.T]
+    # A whole number cannot tell.
+    telling = [[c for c in cells if not str(c).isdigit()] for cells in columns]
+    marks = {Readings.of(cells).mark for cells in telling} - {None}
+    mark = options.decimal or (marks.pop() if len(marks) == 1 else None)
+    plain = re.compile(rf"-?(0|[1-9]\d{{0,14}})([{mark or '.'}]\d+)?([eE][-+]?\d+)?")
+    labels = {folded(name) for name in ("entity", *options.keys, *as_list(options.text))}
+    dtypes = {k: _text_type(cells) for k, cells in enumerate(sample.T)}
+    for k, (name, cells) in enumerate(zip(header.names, columns, strict=False)):
+        is_plain = cells and all(plain.fullmatch(str(cell)) for cell in cells)
+        if is_plain and folded(name) not in labels and (mark or delimiter == ","):
+            dtypes[k] = float
+    return dtypes, mark
+
+
+def _text_type(cells: Array) -> Any:
+    """Bytes of a fixed width for codes and dates. The first rows do not tell how long names get."""
+    longest = max(map(len, map(str.encode, cells)), default=0)
+    width = 8 * (longest // 8 + 1)
+    is_code = 0 < longest < 32 and not _WORDS.search("\n".join(cells))
+    return f"S{width}" if is_code and _any_text() is object and _keeps_bytes() else _any_text()
+
+
+@cache
+def _keeps_bytes() -> bool:
+    """pandas 2 makes an object of each cell of bytes."""
+    return bool(pd.read_csv(io.StringIO("a"), header=None, dtype="S8")[0].dtype.kind == "S")
+
+
+@cache
+def _any_text() -> Any:
+    """Where pandas keeps text in Arrow, asking for Arrow's type spares it an object a cell."""
+    if getattr(pd.Index([""]).dtype, "storage", None) != "pyarrow":
+        return object
+    import pyarrow
+
+    return pd.ArrowDtype(pyarrow.large_string())
