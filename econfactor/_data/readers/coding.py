@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -27,11 +28,12 @@ def factorize(column: pd.Series) -> Coded:
 def _from_bytes(texts: Array) -> Coded:
     """Eight bytes at a time, as whole numbers: pandas would make an object of each cell."""
     words = np.ascontiguousarray(texts)[:, None].view(np.uint64)
-    codes, first = pd.factorize(words[:, 0])
+    code = partial(pd.factorize, size_hint=1024)  # By default the table outgrows the cache.
+    codes, first = code(words[:, 0])
     distinct = first[:, None]
     for word in words.T[1:]:
-        word_codes, values = pd.factorize(word)
-        codes, pairs = pd.factorize(codes * len(values) + word_codes)
+        word_codes, values = code(word)
+        codes, pairs = code(codes * len(values) + word_codes)
         distinct = np.column_stack([distinct[pairs // len(values)], values[pairs % len(values)]])
     return codes, np.ascontiguousarray(distinct).view(texts.dtype)[:, 0]
 
