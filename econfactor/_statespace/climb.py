@@ -97,10 +97,7 @@ class Climb:
                 return self._stop("Another start does as well.")
             trial, step, length = self._search_line(step, inverse)
             if trial is None and is_fresh:
-                return self._stop(
-                    "No step raises the likelihood, which may be unbounded: check whether the "
-                    "model fits the data exactly."
-                )
+                return self._stop(self._why_stuck())
             self.iterations += 1
             self.curvature = None
             if step.gain > _FAR:
@@ -139,6 +136,17 @@ class Climb:
             return False
         offset = self.point.x + step.move - rival.point.x
         return bool(offset @ rival.curvature @ offset < _SAME_PEAK)
+
+    def _why_stuck(self) -> str:
+        if self.unit_roots > 1:  # Where roots meet, the edge has a corner and no one slope.
+            return (
+                f"No step raises the likelihood, with {self.unit_roots} roots on the edge of the "
+                "stationary region. Restrict the dynamics, or use a longer sample."
+            )
+        return (
+            "No step raises the likelihood, which may be unbounded: check whether the model fits "
+            "the data exactly."
+        )
 
     def _stop(self, reason: str) -> "Climb":
         self.reason = reason

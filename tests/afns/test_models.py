@@ -6,6 +6,7 @@ import pytest
 from scipy import integrate, linalg
 
 import econfactor as ef
+from econfactor._statespace.climb import Climb
 from econfactor_afns import AFNS, DynamicNelsonSiegel, _formulas
 from econfactor_afns._models import MASKS
 from econfactor_afns.simulate import treasury_curves
@@ -315,6 +316,19 @@ def test_curves_without_noise_are_reported_not_fitted():
     exact = factors.to_pandas() @ _formulas.yield_loadings(0.6, MATURITIES).T
     with pytest.warns(ef.ConvergenceWarning, match="fits the data exactly"):
         DynamicNelsonSiegel().fit(as_curves(exact.set_axis(panel.entities, axis=1)))
+
+
+def test_a_climb_stuck_between_two_unit_roots_does_not_blame_an_exact_fit(frame, monkeypatch):
+    search = Climb._search_line
+
+    def stuck_in_the_corner(climb, step, inverse):
+        return (None, step, 0.0) if climb.unit_roots > 1 else search(climb, step, inverse)
+
+    monkeypatch.setattr(Climb, "_search_line", stuck_in_the_corner)
+    growth = np.exp(np.linspace(0, 4, len(frame)))[:, None] / 400
+    explosive = frame + growth * _formulas.yield_loadings(0.53, MATURITIES)[:, :2].sum(axis=1)
+    with pytest.warns(ef.ConvergenceWarning, match="roots on the edge of the stationary region"):
+        DynamicNelsonSiegel().fit(as_curves(explosive))
 
 
 def test_a_root_fixed_at_zero_does_not_block_another_from_reaching_the_edge(frame):
