@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import econfactor as ef
-from econfactor._data.readers import coding, delimited, files, quick, table
+from econfactor._data.readers import coding, delimited, files, quick
 
 HEADER = "bond,date,ret,size,rating,issuer\n"
 
@@ -39,8 +39,7 @@ def as_if_large(request, monkeypatch):
     """Lowers the thresholds, so that a small file takes the threads and the quick parser."""
     if request.param == "without Arrow":
         monkeypatch.setattr(quick, "_any_text", lambda: object)
-    for module in (coding, table):
-        monkeypatch.setattr(module, "LONG", 1_200)
+    monkeypatch.setattr(coding, "_LONG", 1_200)
     monkeypatch.setattr(files, "_CHUNK", 40_000)
     monkeypatch.setattr(delimited, "_LARGE", 10_000)
 
@@ -144,10 +143,14 @@ def test_a_mistake_far_down_is_placed(write, both_ways, late, message):
 
 
 @pytest.mark.parametrize("width", [8, 16, 24, 32])
-def test_bytes_are_coded_as_pandas_codes_objects(width):
+@pytest.mark.parametrize("layout", ["shuffled", "sorted", "keys collide"])
+def test_bytes_are_coded_as_pandas_codes_objects(monkeypatch, width, layout):
+    if layout == "keys collide":
+        monkeypatch.setattr(coding, "_ODD", np.uint64(0))
     rng = np.random.default_rng(width)
     words = ["".join(rng.choice(["a" * 4, "b" * 4], n)) for n in rng.integers(0, width // 4, 3_000)]
-    codes, distinct = coding._from_bytes(np.array(words, f"S{width}"))
+    words = sorted(words) if layout == "sorted" else words
+    codes, distinct = coding._by_runs(coding._code_bytes, np.array(words, f"S{width}"))
     expected_codes, expected = pd.factorize(np.array(words, object))
     assert (codes == expected_codes).all()
     assert distinct.astype(str).tolist() == expected.tolist()

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,44 +13,74 @@ from econfactor._numerics.arrays import Array
 
 Coded: TypeAlias = tuple[Array, Any]
 
-LONG = 100_000  # Rows above which threads pay.
+_LONG = 100_000  # Rows above which threads and the search for runs pay.
+_ODD = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio, which scatters bits well.
 
 
 def factorize(column: pd.Series) -> Coded:
     """Each row's code into the column's distinct values, missing ones included."""
     if column.dtype.kind == "S" and column.dtype.itemsize % 8 == 0:
-        return _from_bytes(column.to_numpy())
-    if column.dtype.kind == "U" and len(column) > LONG and not column.hasnans:
-        return _from_arrow(column.array)
+        return _by_runs(_code_bytes, column.to_numpy())
+    if column.dtype.kind == "U" and not column.hasnans:
+        return _by_runs(_code_arrow, column.array)
     return pd.factorize(column, use_na_sentinel=False)
 
 
-def _from_bytes(texts: Array) -> Coded:
-    """Eight bytes at a time, as whole numbers: pandas would make an object of each cell."""
-    words = np.ascontiguousarray(texts)[:, None].view(np.uint64)
-    code = partial(pd.factorize, size_hint=1024)  # By default the table outgrows the cache.
-    codes, first = code(words[:, 0])
-    distinct = first[:, None]
-    for word in words.T[1:]:
-        word_codes, values = code(word)
-        codes, pairs = code(codes * len(values) + word_codes)
-        distinct = np.column_stack([distinct[pairs // len(values)], values[pairs % len(values)]])
-    return codes, np.ascontiguousarray(distinct).view(texts.dtype)[:, 0]
+def _by_runs(code: Callable[[Any], Coded], texts: Any) -> Coded:
+    """Long text that the file is sorted by is coded run by run."""
+    if len(texts) <= _LONG or _changes(texts[:1000]).sum() > 250:
+        return code(texts)
+    starts = np.flatnonzero(np.append(True, _changes(texts)))
+    codes, distinct = code(texts[starts])
+    return np.repeat(codes.astype(np.int32), np.diff(starts, append=len(texts))), distinct
 
 
-def _from_arrow(texts: Any) -> Coded:
-    """Text that the file is sorted by is read run by run."""
-    import pyarrow.compute
+def _changes(texts: Any) -> Array:
+    """Whether each cell after the first differs from the one before."""
+    if isinstance(texts, np.ndarray):
+        return reduce(np.logical_or, (word[1:] != word[:-1] for word in _words(texts)))
+    return (texts[1:] != texts[:-1]).to_numpy(bool)
 
-    cells = pyarrow.chunked_array(texts.__arrow_array__())
-    if (texts[1:1000] != texts[:999]).sum() > 250:
-        coded = cells.dictionary_encode().combine_chunks()
-        return coded.indices.to_numpy(), coded.dictionary.to_numpy(zero_copy_only=False)
-    runs = pyarrow.compute.run_end_encode(cells).chunks
-    coded = pyarrow.concat_arrays([chunk.values for chunk in runs]).dictionary_encode()
-    lengths = np.concatenate([np.diff(chunk.run_ends, prepend=0) for chunk in runs])
-    codes = np.repeat(coded.indices.to_numpy(), lengths)
-    return codes, coded.dictionary.to_numpy(zero_copy_only=False)
+
+def _words(texts: Array) -> Array:
+    """Bytes whose width is a multiple of eight, as whole numbers: a row for each eight."""
+    return np.ascontiguousarray(texts)[:, None].view(np.uint64).T
+
+
+def _code_bytes(texts: Array) -> Coded:
+    """By one number for each cell, where pandas would make an object of it."""
+    head, *tail = _words(texts)
+    # Without a hint, the hash table outgrows the cache.
+    codes, keys = pd.factorize(_keys(head, tail), size_hint=1024)
+    distinct = np.zeros(len(keys), texts.dtype)
+    distinct_head, *distinct_tail = _words(distinct)
+    for word, distinct_word in zip(tail, distinct_tail, strict=True):
+        distinct_word[codes] = word
+        if (distinct_word[codes] != word).any():  # Two texts share a key.
+            codes, objects = pd.factorize(texts.astype(object))
+            return codes, objects.astype(texts.dtype)
+    # Equal keys and equal tails imply equal heads.
+    distinct_head[:] = keys - _keys(distinct_head, distinct_tail)
+    return codes, distinct
+
+
+def _keys(head: Array, tail: list[Array]) -> Array:
+    """The first word plus a hash of the others."""
+    if not tail:
+        return head
+    keys = _keys(tail[0], tail[1:]) * _ODD
+    keys.byteswap(inplace=True)  # A product mixes only into the higher bits.
+    keys *= _ODD
+    keys += head
+    return keys
+
+
+def _code_arrow(texts: Any) -> Coded:
+    """Arrow's own codes take half the memory of pandas'."""
+    import pyarrow
+
+    coded = pyarrow.chunked_array(texts.__arrow_array__()).dictionary_encode().combine_chunks()
+    return coded.indices.to_numpy(), coded.dictionary.to_numpy(zero_copy_only=False)
 
 
 def in_label_order(codes: Array, labels: pd.Index) -> tuple[Array, pd.Index]:
@@ -65,14 +95,9 @@ def in_label_order(codes: Array, labels: pd.Index) -> tuple[Array, pd.Index]:
     return ranks[codes], labels[is_new]
 
 
-def threads() -> ThreadPoolExecutor:
-    """A pool with a thread for each core, up to eight."""
-    return ThreadPoolExecutor(min(os.cpu_count() or 1, 8))
-
-
 def in_threads(work: Callable[[Any], Any], columns: Sequence[Any], n_rows: int) -> list[Any]:
     """The same work on each column, side by side if they are long."""
-    if n_rows <= LONG:
+    if n_rows <= _LONG:
         return list(map(work, columns))
-    with threads() as pool:
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
         return list(pool.map(work, columns))

@@ -169,15 +169,14 @@ def _long(
     """As `Panel.from_frame`, but from the codes at hand, which halves the time for a large file."""
     entity, time, *others = names
     table.detected |= {"layout": "long", "entity": entity}
-    with table.coding_ahead(names):
-        (codes, entities), (time_codes, times) = table.coded_labels(entity), table.coded_times(time)
-        frequency, periods = build_calendar(times, frequency)
-        rows = Rows(entities, times, periods, frequency, codes, time_codes)
-        rows, order = in_order(rows, table.cells.index)
-        try:
-            values = table.values(others)
-        except DataError as error:
-            raise DataError(f"{error} A column of labels can be named as text=.") from None
+    (codes, entities), (time_codes, times) = table.coded_labels(entity), table.coded_times(time)
+    frequency, periods = build_calendar(times, frequency)
+    rows = Rows(entities, times, periods, frequency, codes, time_codes)
+    rows, order = in_order(rows, table.cells.index)
+    try:
+        values = table.values(others)
+    except DataError as error:
+        raise DataError(f"{error} A column of labels can be named as text=.") from None
     table.release()  # Sorted columns can then take the memory that unsorted ones leave.
     queue = sorted(values, key=lambda name: values[name].dtype.kind != "O")  # Text takes longest.
     found = in_threads(lambda n: narrowest(_column(values.pop(n), order), rows), queue, len(rows))

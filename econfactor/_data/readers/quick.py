@@ -4,7 +4,6 @@ import io
 import re
 from collections.abc import Callable
 from functools import cache, partial
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -48,10 +47,9 @@ def read_quickly(
         coded = {k: (codes, _as_str(texts)) for k, (codes, texts) in coded.items()}
     except ValueError:
         return None
-    in_arrow = [cells[k] for k in cells if cells[k].dtype.kind == "U"]
-    distinct = ["".join(texts).encode() for _, texts in coded.values()]
-    if any(map(_is_untidy, [*distinct, *chain.from_iterable(map(_buffers, in_arrow))])):
-        return None
+    all_text = "".join("".join(texts) for _, texts in coded.values())
+    if any(character in all_text for character in "\n\r\0"):
+        return None  # A line break may come of an open quote, and a zero is no part of a cell.
     return Table(cells, header, options, detected | ({"decimal": mark} if mark else {}), coded)
 
 
@@ -73,7 +71,7 @@ def _uncut(
 ) -> tuple[pd.DataFrame, dict[int, Coded]]:
     """The cells and their codes. pandas cuts bytes to width, so a full cell means parsing again."""
     cells = parse(dtypes)
-    places = [k for k in cells if cells[k].dtype.kind in "OS"]
+    places = [k for k in cells if cells[k].dtype.kind != "f"]
     found = in_threads(factorize, [cells[k] for k in places], len(cells))
     coded = dict(zip(places, found, strict=True))
     full = [
@@ -82,17 +80,6 @@ def _uncut(
         if texts.dtype.kind == "S" and (np.strings.str_len(texts) == texts.itemsize).any()
     ]
     return _uncut(parse, dtypes | dict.fromkeys(full, _any_text())) if full else (cells, coded)
-
-
-def _buffers(column: pd.Series) -> list[Any]:
-    """The bytes of a column that Arrow holds, which lie end to end."""
-    return [chunk.buffers()[2] or b"" for chunk in column.array.__arrow_array__().chunks]
-
-
-def _is_untidy(text: Any) -> bool:
-    """A line break inside a cell may come of an open quote, and a zero byte is no part of one."""
-    codes = np.frombuffer(text, np.uint8)
-    return codes.min(initial=255) < ord(" ") and any(byte in codes for byte in b"\0\n\r")
 
 
 def _as_str(texts: Any) -> list[str]:
@@ -123,7 +110,7 @@ def _text_type(cells: Array) -> Any:
     longest = max(map(len, map(str.encode, cells)), default=0)
     width = 8 * (longest // 8 + 1)
     is_code = 0 < longest < 32 and not _WORDS.search("\n".join(cells))
-    return f"S{width}" if is_code and _any_text() is object and _keeps_bytes() else _any_text()
+    return f"S{width}" if is_code and _keeps_bytes() else _any_text()
 
 
 @cache

@@ -1,8 +1,7 @@
 """A file's cells under their column names, read on demand as labels, dates or numbers."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Future
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from fnmatch import fnmatchcase
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from econfactor._data.readers.cells import MISSING, BadCell, Cell, as_text, clean, folded
-from econfactor._data.readers.coding import LONG, Coded, factorize, in_label_order, threads
+from econfactor._data.readers.coding import Coded, factorize, in_label_order, in_threads
 from econfactor._data.readers.dates import is_date, is_time, parse_times
 from econfactor._data.readers.header import TIME_NAMES, TOP_ROWS, Header, find_notes
 from econfactor._data.readers.numbers import Readings, is_number, parse_numbers
@@ -26,7 +25,7 @@ _WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
 class Table:
     """Raw `cells`, indexed by their rows in the file. `detected` records each choice made.
 
-    `coded` holds, by their places, any columns that the caller has factorized already.
+    `coded` holds the columns of text by their places, if the caller has factorized them.
     """
 
     def __init__(
@@ -41,8 +40,11 @@ class Table:
         self._missing = MISSING | {as_text(clean(m)).lower() for m in as_list(options.missing)}
         rows = pd.RangeIndex(header.start + 1, header.start + 1 + len(cells))
         self.cells = cells.set_axis(range(cells.shape[1]), axis=1).set_axis(rows)
-        self._cache: dict[Any, Coded] = {k: _cleaned(*found) for k, found in (coded or {}).items()}
-        self._coming: dict[Any, Future[Coded]] = {}
+        if coded is None:
+            raw = list(filter(self._is_raw, self.cells))
+            found = in_threads(factorize, [self.cells[place] for place in raw], len(cells))
+            coded = dict(zip(raw, found, strict=True))
+        self._cache: dict[Any, Coded] = {place: _cleaned(*pair) for place, pair in coded.items()}
         self._drop_empty_rows()
         if header.key is not None:
             detected["header_row"] = header.row + 1
@@ -71,23 +73,12 @@ class Table:
     def _distinct(self, name: Any) -> tuple[Array, list[Cell]]:
         """Each row's code into the column's distinct cells, so that each is parsed once."""
         if name not in self._cache:
-            coming = self._coming.pop(name, None)
-            found = coming.result() if coming else factorize(self.cells[name])
-            self._cache[name] = _cleaned(*found)
+            self._cache[name] = _cleaned(*factorize(self.cells[name]))
         return self._cache[name]
-
-    @contextmanager
-    def coding_ahead(self, names: Iterable[str]) -> Iterator[None]:
-        """Factorize these columns' text in the background, in the order that they will be read."""
-        texts = [name for name in names if self._is_raw(name) and name not in self._cache]
-        with threads() as pool:
-            if len(self.cells) > LONG:
-                self._coming = {name: pool.submit(factorize, self.cells[name]) for name in texts}
-            yield
 
     def release(self) -> None:
         """Let go of the cells, once all have been read. `detected` stays."""
-        self.cells, self._cache, self._coming = pd.DataFrame(), {}, {}
+        self.cells, self._cache = pd.DataFrame(), {}
 
     def _keep(self, rows: Any) -> None:
         self.cells, self._cache = self.cells.iloc[rows], {}
