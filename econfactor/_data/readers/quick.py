@@ -106,11 +106,13 @@ def _column_types(
 
 
 def _text_type(cells: Array) -> Any:
-    """Bytes of a fixed width for codes and dates. The first rows do not tell how long names get."""
-    longest = max(map(len, map(str.encode, cells)), default=0)
-    width = 8 * (longest // 8 + 1)
-    is_code = 0 < longest < 32 and not _WORDS.search("\n".join(cells))
-    return f"S{width}" if is_code and _keeps_bytes() else _any_text()
+    """Bytes of a fixed width, unless a longer cell further down is likely enough to matter."""
+    lengths = {len(cell.encode()) for cell in cells} - {0}
+    # Next to objects, bytes save enough to risk a column whose cells differ in length.
+    is_regular = len(lengths) == 1 or (len(lengths) > 1 and _any_text() is object)
+    if is_regular and max(lengths) < 32 and not _WORDS.search("\n".join(cells)) and _keeps_bytes():
+        return f"S{8 * (max(lengths) // 8 + 1)}"
+    return _any_text()
 
 
 @cache
