@@ -118,6 +118,7 @@ def test_an_accent_far_down(write, both_ways, encoding, label):
         "Source: simulated\n",
         " Z ,2020-01-15,n.a.,1,bbb,Other",
         "Z\0Z,2020-01-15,1.5,1,A,Other\n",
+        "Z,2020-01-15,1\0.5,1,A,Other\n",
         'Z,2020-01-15,1.5,1,A,"Two\nlines"\n',
         'Z,2020-01-15,1.5,1,"A\rB",Other\n',
     ],

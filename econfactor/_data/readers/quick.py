@@ -31,6 +31,8 @@ def read_quickly(
     is_padded: bool,
 ) -> Table | None:
     """The table in UTF-8 text whose first rows of data are `sample`, or None if it is untidy."""
+    if isinstance(source, Path) and _cuts_at_zeros() and _has_zeros(source):
+        return None
     dtypes, mark = _column_types(header, sample, options, detected["delimiter"])
     missing = {*MISSING, *map(str.upper, MISSING), "NaN", *as_list(options.missing)}
     parse = partial(
@@ -51,6 +53,17 @@ def read_quickly(
     if any(character in all_text for character in "\n\r\0"):
         return None  # A line break may come of an open quote, and a zero is no part of a cell.
     return Table(cells, header, options, detected | ({"decimal": mark} if mark else {}), coded)
+
+
+@cache
+def _cuts_at_zeros() -> bool:
+    """pandas 2 drops the rest of a cell after a zero byte, even of a number."""
+    return bool(pd.read_csv(io.BytesIO(b"1\x005"), header=None)[0][0] == 1)
+
+
+def _has_zeros(file: Path) -> bool:
+    with file.open("rb") as stream:
+        return any(b"\0" in block for block in iter(partial(stream.read, 2**20), b""))
 
 
 def _parse(source: Path | bytes, dtypes: dict[int, Any], **dialect: Any) -> pd.DataFrame:
