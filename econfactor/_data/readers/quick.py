@@ -18,6 +18,7 @@ from econfactor._data.readers.options import Options, as_list
 from econfactor._data.readers.table import Table
 from econfactor._numerics.arrays import Array
 
+# Names and prose, whose first rows do not tell how long they get.
 _WORDS = re.compile(r"[^\W\d]{2} [^\W\d]|[a-z]{4}")
 
 
@@ -104,7 +105,7 @@ def _column_types(
 ) -> tuple[dict[int, Any], str | None]:
     """Float for each column that begins with plain numbers, and their decimal mark."""
     columns = [[c for c in map(clean, set(cells)) if not is_missing(c)] for cells in sample.T]
-    # A whole number cannot tell.
+    # A whole number says nothing of the decimal mark.
     telling = [[c for c in cells if not str(c).isdigit()] for cells in columns]
     marks = {Readings.of(cells).mark for cells in telling} - {None}
     mark = options.decimal or (marks.pop() if len(marks) == 1 else None)

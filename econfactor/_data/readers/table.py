@@ -85,7 +85,7 @@ class Table:
 
     def _is_blank(self, name: Any) -> Array:
         if not self._is_raw(name):
-            return np.asarray(pd.isna(self.cells[name].array))
+            return self.cells[name].isna().to_numpy()
         codes, cells = self._distinct(name)
         if "" not in cells:
             return np.zeros(len(codes), bool)
@@ -93,7 +93,7 @@ class Table:
 
     def _drop_empty_rows(self) -> None:
         empty = np.ones(len(self.cells), bool)
-        for name in sorted(self.cells, key=self._is_raw):  # Numbers tell soonest.
+        for name in self.cells:
             empty &= self._is_blank(name)
             if not empty.any():
                 return
