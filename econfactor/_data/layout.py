@@ -212,19 +212,36 @@ def in_order(rows: Rows, numbers: pd.Index | None = None) -> tuple[Rows, Array |
 
     A repeated pair is an error, which cites the rows' `numbers` in a file if they are given.
     """
-    entity, time = rows.entity, rows.time
-    if ((entity[1:] > entity[:-1]) | ((entity[1:] == entity[:-1]) & (time[1:] > time[:-1]))).all():
+    if _is_rising(rows):
         return rows, None
+    ordered, order = _counting_sort(rows)
+    if not _is_rising(ordered):
+        raise _repeated(rows, numbers)
+    return ordered, order
+
+
+def _is_rising(rows: Rows) -> bool:
+    entity, time = rows.entity, rows.time
+    rises = (entity[1:] > entity[:-1]) | ((entity[1:] == entity[:-1]) & (time[1:] > time[:-1]))
+    return bool(rises.all())
+
+
+def _counting_sort(rows: Rows) -> tuple[Rows, Array]:
+    """By time and then by entity. Each `tocsc` is a stable counting sort, which beats `argsort`."""
     from scipy.sparse import csr_array
 
-    # Building a sparse table of the rows' places is a counting sort, which beats `argsort`.
-    places = csr_array((np.arange(len(rows)), (entity, time)), shape=rows.shape)
-    if places.nnz < len(rows):
-        raise _repeated(rows, numbers)
-    places.sort_indices()
-    entity = np.repeat(np.arange(rows.shape[0], dtype=entity.dtype), np.diff(places.indptr))
-    time = places.indices.astype(time.dtype, copy=False)
-    return replace(rows, entity=entity, time=time), places.data
+    entity, time, (n_entities, n_times) = rows.entity, rows.time, rows.shape
+    places = np.arange(len(rows) + 1, dtype=np.int32 if len(rows) < 2**31 else np.int64)
+    if (time[1:] >= time[:-1]).all():
+        starts = time.searchsorted(np.arange(n_times + 1, dtype=time.dtype))
+        places, starts = places[:-1], starts.astype(places.dtype)
+    else:
+        by_time = csr_array((entity, time, places), shape=(len(rows), n_times)).tocsc()
+        places, entity, starts = by_time.indices, by_time.data, by_time.indptr
+    by_entity = csr_array((places, entity, starts), shape=(n_times, n_entities)).tocsc()
+    entity = np.repeat(np.arange(n_entities, dtype=entity.dtype), np.diff(by_entity.indptr))
+    time = by_entity.indices.astype(time.dtype, copy=False)
+    return replace(rows, entity=entity, time=time), by_entity.data.astype(np.intp)
 
 
 def _repeated(rows: Rows, numbers: pd.Index | None) -> DataError:

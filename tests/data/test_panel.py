@@ -27,6 +27,23 @@ def test_rows_come_back_as_they_went_in(layout, missing):
     assert panel["region"].dims == ("entity",)
 
 
+@pytest.mark.parametrize("by", [["time", "entity"], ["time"], ["entity"], []], ids=str)
+@pytest.mark.parametrize("shape", [(1, 9), (9, 1), (40, 300), (300, 40)], ids=str)
+def test_any_order_of_rows_is_sorted_and_any_repeat_is_refused(shape, by):
+    def arranged(frame):
+        return frame.sample(frac=1, random_state=1).sort_values(by, kind="stable")
+
+    entity, time = np.indices(shape).reshape(2, -1)
+    frame = pd.DataFrame({"entity": entity, "time": time, "place": np.arange(entity.size)})
+    frame = frame.sample(frac=0.7, random_state=0).sort_index()
+    back = ef.Panel.from_frame(arranged(frame), entity="entity", time="time").to_frame()
+    assert back.reset_index().to_numpy().tolist() == frame.to_numpy().tolist()
+    for row in (0, len(frame) // 2, -1):
+        repeated = arranged(pd.concat([frame, frame.iloc[[row]]]))
+        with pytest.raises(ef.DataError, match=r"\(1 repeated in all\)"):
+            ef.Panel.from_frame(repeated, entity="entity", time="time")
+
+
 @LAYOUTS
 def test_every_constructor_gives_the_same_panel(layout):
     frame = long_frame(missing=0.2)
