@@ -40,6 +40,7 @@ def as_if_large(request, monkeypatch):
     if request.param == "without Arrow":
         monkeypatch.setattr(quick, "_any_text", lambda: object)
     monkeypatch.setattr(coding, "_LONG", 1_200)
+    monkeypatch.setattr(coding, "_BLOCK", 500)
     monkeypatch.setattr(files, "_CHUNK", 40_000)
     monkeypatch.setattr(delimited, "_LARGE", 10_000)
 
@@ -155,3 +156,14 @@ def test_bytes_are_coded_as_pandas_codes_objects(monkeypatch, width, layout):
     expected_codes, expected = pd.factorize(np.array(words, object))
     assert (codes == expected_codes).all()
     assert distinct.astype(str).tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize("n_labels", [1, 2, 300, 2_000, 10**9])
+@pytest.mark.parametrize("n_rows", [1, 500, 2_047])
+def test_labels_that_share_a_slot_stay_apart(n_labels, n_rows):
+    numbers = np.random.default_rng(n_labels).integers(n_labels, size=n_rows)
+    words = np.array([f"XS{number:010d}" for number in numbers], "S16")
+    codes, distinct = coding._code_bytes(words)
+    assert (codes == pd.factorize(numbers)[0]).all()
+    assert (distinct[codes] == words).all()
+    assert len(distinct) == len(set(numbers))

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +13,7 @@ from econfactor._numerics.arrays import Array
 Coded: TypeAlias = tuple[Array, Any]
 
 _LONG = 100_000  # Rows above which threads and the search for runs pay.
+_BLOCK = 2**16  # Rows hashed at a time, so that the work stays in the cache.
 _ODD = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio, which scatters bits well.
 
 
@@ -28,51 +28,78 @@ def factorize(column: pd.Series) -> Coded:
 
 def _by_runs(code: Callable[[Any], Coded], texts: Any) -> Coded:
     """Long text that the file is sorted by is coded run by run."""
-    if len(texts) <= _LONG or _changes(texts[:1000]).sum() > 250:
+    if len(texts) <= _LONG or len(_run_starts(texts[:1000])) > 250:
         return code(texts)
-    starts = np.flatnonzero(np.append(True, _changes(texts)))
+    starts = _run_starts(texts)
     codes, distinct = code(texts[starts])
-    return np.repeat(codes.astype(np.int32), np.diff(starts, append=len(texts))), distinct
+    return np.repeat(codes, np.diff(starts, append=len(texts))), distinct
 
 
-def _changes(texts: Any) -> Array:
-    """Whether each cell after the first differs from the one before."""
+def _run_starts(texts: Any) -> Array:
+    """The first row, and each whose cell differs from the one before."""
     if isinstance(texts, np.ndarray):
-        return reduce(np.logical_or, (word[1:] != word[:-1] for word in _words(texts)))
-    return (texts[1:] != texts[:-1]).to_numpy(bool)
+        changes = _differing_rows(_words(texts[1:]), _words(texts[:-1]))
+    else:
+        changes = np.flatnonzero((texts[1:] != texts[:-1]).to_numpy(bool))
+    return np.append(0, changes + 1)
 
 
 def _words(texts: Array) -> Array:
-    """Bytes whose width is a multiple of eight, as whole numbers: a row for each eight."""
-    return np.ascontiguousarray(texts)[:, None].view(np.uint64).T
+    """Bytes whose width is a multiple of eight, as whole numbers: a column for each eight."""
+    return np.ascontiguousarray(texts)[:, None].view(np.uint64)
+
+
+def _differing_rows(words: Array, others: Array) -> Array:
+    """Without `any(axis=1)`, which is slow along so short an axis."""
+    rows = np.flatnonzero(words != others) // words.shape[1]
+    return rows[np.diff(rows, prepend=-1) > 0]
 
 
 def _code_bytes(texts: Array) -> Coded:
-    """By one number for each cell, where pandas would make an object of it."""
-    head, *tail = _words(texts)
-    # Without a hint, the hash table outgrows the cache.
-    codes, keys = pd.factorize(_keys(head, tail), size_hint=1024)
-    distinct = np.zeros(len(keys), texts.dtype)
-    distinct_head, *distinct_tail = _words(distinct)
-    for word, distinct_word in zip(tail, distinct_tail, strict=True):
-        distinct_word[codes] = word
-        if (distinct_word[codes] != word).any():  # Two texts share a key.
-            codes, objects = pd.factorize(texts.astype(object))
-            return codes, objects.astype(texts.dtype)
-    # Equal keys and equal tails imply equal heads.
-    distinct_head[:] = keys - _keys(distinct_head, distinct_tail)
-    return codes, distinct
+    """In order of appearance, as by pandas, but without making an object of each cell."""
+    first = _first_alike(_words(texts))
+    codes = np.arange(len(texts), dtype=np.int32)
+    originals = np.flatnonzero(first == codes)
+    codes[originals] = np.arange(len(originals))
+    for block in _blocks(len(texts)):
+        codes[block] = codes.take(first[block])
+    return codes, texts[originals]
 
 
-def _keys(head: Array, tail: list[Array]) -> Array:
-    """The first word plus a hash of the others."""
-    if not tail:
-        return head
-    keys = _keys(tail[0], tail[1:]) * _ODD
-    keys.byteswap(inplace=True)  # A product mixes only into the higher bits.
-    keys *= _ODD
-    keys += head
-    return keys
+def _first_alike(words: Array) -> Array:
+    """For each row, the first with the same words. A hash table proposes it, and the words tell."""
+    bits = len(words).bit_length()
+    table = np.full(2**bits, len(words), np.int32)
+    first = np.arange(len(words), dtype=np.int32)
+    is_wrong = np.zeros(len(words), bool)
+    for block in _blocks(len(words)):
+        slots = _hash(words[block], bits)
+        np.minimum.at(table, slots, first[block])
+        first[block] = table.take(slots)
+        is_wrong[block][_differing_rows(words[block], words.take(first[block], axis=0))] = True
+    wrong = np.flatnonzero(is_wrong)
+    if 2 * len(wrong) > len(words):  # The hash fails on these words, so sort them.
+        _, originals, codes = np.unique(words, return_index=True, return_inverse=True, axis=0)
+        return originals[codes.ravel()]
+    if len(wrong):
+        first[wrong] = wrong[_first_alike(words.take(wrong, axis=0))]
+    return first
+
+
+def _blocks(n_rows: int) -> list[slice]:
+    return [slice(start, start + _BLOCK) for start in range(0, n_rows, _BLOCK)]
+
+
+def _hash(words: Array, bits: int) -> Array:
+    """A number of so many bits for each row."""
+    mixed = np.zeros(len(words), np.uint64)
+    for word in words.T:
+        mixed ^= word
+        mixed *= _ODD
+        mixed ^= mixed >> np.uint64(32)  # A product mixes only into the higher bits.
+    mixed *= _ODD
+    mixed >>= np.uint64(64 - bits)
+    return mixed.view(np.int64)
 
 
 def _code_arrow(texts: Any) -> Coded:
@@ -92,7 +119,7 @@ def in_label_order(codes: Array, labels: pd.Index) -> tuple[Array, pd.Index]:
         return codes.astype(np.int32, copy=False), labels
     ranks = np.empty(len(order), np.int32)
     ranks[order] = np.cumsum(is_new) - 1
-    return ranks[codes], labels[is_new]
+    return ranks.take(codes), labels[is_new]
 
 
 def in_threads(work: Callable[[Any], Any], columns: Sequence[Any], n_rows: int) -> list[Any]:

@@ -171,14 +171,14 @@ def _long(
     table.detected |= {"layout": "long", "entity": entity}
     (codes, entities), (time_codes, times) = table.coded_labels(entity), table.coded_times(time)
     frequency, periods = build_calendar(times, frequency)
-    rows = Rows(entities, times, periods, frequency, codes, time_codes)
-    rows, order = in_order(rows, table.cells.index)
     try:
         values = table.values(others)
     except DataError as error:
         raise DataError(f"{error} A column of labels can be named as text=.") from None
-    table.release()  # Sorted columns can then take the memory that unsorted ones leave.
-    queue = sorted(values, key=lambda name: values[name].dtype.kind != "O")  # Text takes longest.
+    numbers = table.cells.index
+    table.release()  # Sorting can then take the memory that the text leaves.
+    rows, order = in_order(Rows(entities, times, periods, frequency, codes, time_codes), numbers)
+    queue = sorted(values, key=lambda name: values[name].dtype.kind == "O")  # Text holds the GIL.
     found = in_threads(lambda n: narrowest(_column(values.pop(n), order), rows), queue, len(rows))
     columns = {names[name]: found[queue.index(name)] for name in others}
     attrs = {"entity_name": names[entity], "time_name": names[time]}
@@ -195,7 +195,7 @@ def _column(values: Any, order: Array | None) -> Column:
         return Column("obs", _whole_if_exact(sort(values)))
     if isinstance(values, pd.Categorical) and not values.ordered:
         texts = np.append(values.categories.to_numpy(object), np.nan)
-        return Column("obs", texts[sort(values.codes)])
+        return Column("obs", texts.take(sort(values.codes)))
     return plain_column("obs", sort(values))
 
 

@@ -47,7 +47,6 @@ def read_quickly(
     )
     try:
         cells, coded = _uncut(parse, dtypes)
-        coded = {k: (codes, _as_str(texts)) for k, (codes, texts) in coded.items()}
     except ValueError:
         return None
     all_text = "".join("".join(texts) for _, texts in coded.values())
@@ -86,18 +85,21 @@ def _uncut(
     """The cells and their codes. pandas cuts bytes to width, so a full cell means parsing again."""
     cells = parse(dtypes)
     places = [k for k in cells if cells[k].dtype.kind != "f"]
-    found = in_threads(factorize, [cells[k] for k in places], len(cells))
-    coded = dict(zip(places, found, strict=True))
-    full = [
-        k
-        for k, (_, texts) in coded.items()
-        if texts.dtype.kind == "S" and (np.strings.str_len(texts) == texts.itemsize).any()
-    ]
+    places.sort(key=lambda k: cells[k].dtype.kind == "S")  # Bytes are quickest, so they go last.
+    found = in_threads(_coded_text, [cells[k] for k in places], len(cells))
+    coded = {k: pair for k, pair in zip(places, found, strict=True) if pair}
+    full = [k for k in places if k not in coded]
     return _uncut(parse, dtypes | dict.fromkeys(full, _any_text())) if full else (cells, coded)
 
 
-def _as_str(texts: Any) -> list[str]:
-    return list(map(bytes.decode, texts.tolist())) if texts.dtype.kind == "S" else texts.tolist()
+def _coded_text(column: pd.Series) -> Coded | None:
+    """Codes into a list of `str`, or None if a cell fills its width and so may have been cut."""
+    codes, texts = factorize(column)
+    if texts.dtype.kind != "S":
+        return codes, texts.tolist()
+    if (np.strings.str_len(texts) == texts.itemsize).any():
+        return None
+    return codes, list(map(bytes.decode, texts.tolist()))
 
 
 def _column_types(

@@ -288,7 +288,7 @@ class Table:
         self._note_similar(texts[present].tolist())
         merged, distinct = pd.factorize(np.where(present, texts, np.nan))
         each = pd.Categorical.from_codes(merged, distinct)
-        return pd.Categorical.from_codes(each.codes[codes], dtype=each.dtype, validate=False)
+        return pd.Categorical.from_codes(each.codes.take(codes), dtype=each.dtype, validate=False)
 
     def series(self, time: str, names: Sequence[str], *, required: bool = False) -> pd.DataFrame:
         """Time by column, for the columns that hold numbers. `required` says that all must."""
@@ -317,18 +317,22 @@ class Table:
         return kept
 
 
-def _is_text(cells: list[Any]) -> bool:
-    return {*map(type, cells)} <= {str}
+def _joined(cells: list[Any]) -> str | None:
+    """The cells end to end, if all are text."""
+    try:
+        return "".join(cells)
+    except TypeError:
+        return None
 
 
 def _as_texts(cells: list[Any]) -> list[str]:
-    return cells if _is_text(cells) else list(map(as_text, cells))
+    return cells if _joined(cells) else list(map(as_text, cells))
 
 
 def _cleaned(codes: Array, distinct: Any) -> tuple[Array, list[Cell]]:
     cells = distinct if isinstance(distinct, list) else np.asarray(distinct, object).tolist()
-    joined = "".join(cells) if _is_text(cells) else " "
-    is_clean = joined.isascii() and joined.isprintable() and " " not in joined
+    joined = _joined(cells)
+    is_clean = joined and joined.isascii() and joined.isprintable() and " " not in joined
     return codes, cells if is_clean else list(map(clean, cells))
 
 
