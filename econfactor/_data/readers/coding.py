@@ -28,20 +28,18 @@ def factorize(column: pd.Series) -> Coded:
 
 def _by_runs(code: Callable[[Any], Coded], texts: Any) -> Coded:
     """Long text that the file is sorted by is coded run by run."""
-    if len(texts) <= _LONG or len(_run_starts(texts[:1000])) > 250:
+    if len(texts) <= _LONG or _changes(texts[:1000]).sum() > 250:
         return code(texts)
-    starts = _run_starts(texts)
-    codes, distinct = code(texts[starts])
-    return np.repeat(codes, np.diff(starts, append=len(texts))), distinct
+    is_start = np.append(True, _changes(texts))
+    codes, distinct = code(texts[is_start])
+    return np.repeat(codes, np.diff(np.flatnonzero(is_start), append=len(texts))), distinct
 
 
-def _run_starts(texts: Any) -> Array:
-    """The first row, and each whose cell differs from the one before."""
+def _changes(texts: Any) -> Array:
+    """Whether each cell after the first differs from the one before."""
     if isinstance(texts, np.ndarray):
-        changes = _differing_rows(_words(texts[1:]), _words(texts[:-1]))
-    else:
-        changes = np.flatnonzero((texts[1:] != texts[:-1]).to_numpy(bool))
-    return np.append(0, changes + 1)
+        return _differ(_words(texts[1:]), _words(texts[:-1]))
+    return (texts[1:] != texts[:-1]).to_numpy(bool)
 
 
 def _words(texts: Array) -> Array:
@@ -49,10 +47,11 @@ def _words(texts: Array) -> Array:
     return np.ascontiguousarray(texts)[:, None].view(np.uint64)
 
 
-def _differing_rows(words: Array, others: Array) -> Array:
-    """Without `any(axis=1)`, which is slow along so short an axis."""
-    rows = np.flatnonzero(words != others) // words.shape[1]
-    return rows[np.diff(rows, prepend=-1) > 0]
+def _differ(words: Array, others: Array) -> Array:
+    """Which rows differ. `any(axis=1)` is slow along so short an axis."""
+    differ = np.zeros(len(words), bool)
+    differ[np.flatnonzero(words != others) // words.shape[1]] = True
+    return differ
 
 
 def _code_bytes(texts: Array) -> Coded:
@@ -71,12 +70,12 @@ def _first_alike(words: Array) -> Array:
     bits = len(words).bit_length()
     table = np.full(2**bits, len(words), np.int32)
     first = np.arange(len(words), dtype=np.int32)
-    is_wrong = np.zeros(len(words), bool)
+    is_wrong = np.empty(len(words), bool)
     for block in _blocks(len(words)):
         slots = _hash(words[block], bits)
         np.minimum.at(table, slots, first[block])
         first[block] = table.take(slots)
-        is_wrong[block][_differing_rows(words[block], words.take(first[block], axis=0))] = True
+        is_wrong[block] = _differ(words[block], words.take(first[block], axis=0))
     wrong = np.flatnonzero(is_wrong)
     if 2 * len(wrong) > len(words):  # The hash fails on these words, so sort them.
         _, originals, codes = np.unique(words, return_index=True, return_inverse=True, axis=0)
@@ -92,11 +91,11 @@ def _blocks(n_rows: int) -> list[slice]:
 
 def _hash(words: Array, bits: int) -> Array:
     """A number of so many bits for each row."""
-    mixed = np.zeros(len(words), np.uint64)
-    for word in words.T:
+    mixed = words[:, 0] * _ODD
+    for word in words.T[1:]:
         mixed ^= word
         mixed *= _ODD
-        mixed ^= mixed >> np.uint64(32)  # A product mixes only into the higher bits.
+    mixed ^= mixed >> np.uint64(32)  # A product mixes only into the higher bits.
     mixed *= _ODD
     mixed >>= np.uint64(64 - bits)
     return mixed.view(np.int64)

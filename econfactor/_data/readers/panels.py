@@ -194,8 +194,8 @@ def _column(values: Any, order: Array | None) -> Column:
     if isinstance(values, np.ndarray) and values.dtype.kind in "bf":
         return Column("obs", _whole_if_exact(sort(values)))
     if isinstance(values, pd.Categorical) and not values.ordered:
-        texts = np.append(values.categories.to_numpy(object), np.nan)
-        return Column("obs", texts.take(sort(values.codes)))
+        texts = values.categories.to_numpy(object)
+        return Column("obs", pd.api.extensions.take(texts, sort(values.codes), allow_fill=True))
     return plain_column("obs", sort(values))
 
 
