@@ -129,6 +129,46 @@ def test_what_is_untidy_far_down(write, both_ways, late):
     assert len(panel) == ROWS.count("\n") + ("Z" in late)
 
 
+@pytest.mark.parametrize("settings", [{}, {"missing": -999}], ids=str)
+@pytest.mark.parametrize(
+    "size", ["7", "-999", "", "n.a.", "2.5", "1e3", "+3", "5%", "True", "inf", "1_0", "0x1F"]
+)
+def test_whole_numbers_that_end_in_something_else(write, both_ways, size, settings):
+    path = write(f"{HEADER}{ROWS}Z,2020-01-15,1.5,{size},A,Other\n")
+    panel, _ = both_ways(path, "bond", "date", **settings)
+    assert isinstance(panel, str) == (size in ("True", "inf", "1_0", "0x1F"))
+
+
+@pytest.mark.parametrize("code", [str(2**53 + 1), str(2**63 + 1), "9" * 400], ids=len)
+@pytest.mark.parametrize("next_size", ["1", ""])
+def test_a_long_code_among_whole_numbers_is_not_rounded(write, both_ways, code, next_size):
+    late = f"Y,2020-01-15,1.5,{code},A,Other\nZ,2020-01-15,1.5,{next_size},A,Other\n"
+    panel, _ = both_ways(write(HEADER + ROWS + late), "bond", "date")
+    assert panel.to_frame()["size"].iloc[-2] == code
+
+
+def test_text_in_a_later_chunk_of_whole_numbers_is_placed(write):
+    rows = "".join(f"{j},2020,{j % 10}\n" for j in range(300_000))
+    path = write(gzip.compress(f"bond,year,size\n{rows}Z,2020,oops\n".encode(), 1))
+    with pytest.raises(ef.DataError, match="Row 300002, column 'size': 'oops'"):
+        ef.read_panel(path, "bond", "year")
+
+
+def test_whole_numbers_under_no_maturity_are_not_skipped(write):
+    days = pd.date_range("2000-01-01", periods=3_000).strftime("%Y-%m-%d")
+    path = write("date,1Y,long\n" + "".join(f"{day},1.5,2\n" for day in days))
+    with pytest.raises(ef.DataError, match="long"):
+        ef.read_curves(path, units="percent")
+
+
+def test_a_wide_file_of_whole_numbers(write, both_ways):
+    days = pd.date_range("2000-01-01", periods=3_000).strftime("%Y-%m-%d")
+    path = write("date,a,b\n" + "".join(f"{day},{j},{-j}\n" for j, day in enumerate(days)))
+    panel, was_quick = both_ways(path)
+    assert was_quick
+    assert panel["value"].values.tolist() == [list(range(3_000)), list(range(0, -3_000, -1))]
+
+
 @pytest.mark.parametrize(
     ("late", "message"),
     [

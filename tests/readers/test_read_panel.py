@@ -263,6 +263,13 @@ def test_dates_in_words_are_not_taken_for_notes(write):
     assert ef.read_panel(path, time="when", date_format="%A %d %B %Y").times.equals(days)
 
 
+def test_stored_integers_are_not_rounded(tmp_path):
+    codes = 2**60 + np.arange(9)
+    FRAME.assign(code=codes).to_parquet(path := tmp_path / "data.parquet")
+    found = ef.read_panel(path, "bond", "date").to_frame()["code"]
+    assert sorted(found.tolist()) == codes.tolist()
+
+
 def test_nested_parquet_columns_are_named(tmp_path):
     FRAME.assign(calls=[[1, 2]] * 9).to_parquet(path := tmp_path / "data.parquet")
     with pytest.raises(ef.DataError, match="'calls' holds lists"):

@@ -182,7 +182,7 @@ def _yield_columns(table: Table, names: list[str]) -> list[str]:
     if zero_coupon := [name for name in names if re.fullmatch(r"(?i)sveny\d\d", name)]:
         return zero_coupon
     unsure = table.values([name for name in names if not _is_maturity(name)])
-    return [name for name in names if name not in unsure or unsure[name].dtype.kind == "f"]
+    return [name for name in names if name not in unsure or unsure[name].dtype.kind in "if"]
 
 
 def _by_curve(names: list[str]) -> dict[str | None, list[str]]:

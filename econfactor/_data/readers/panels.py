@@ -191,7 +191,7 @@ def _column(values: Any, order: Array | None) -> Column:
     def sort(unsorted: Any) -> Any:
         return unsorted if order is None else unsorted.take(order)
 
-    if isinstance(values, np.ndarray) and values.dtype.kind in "bf":
+    if isinstance(values, np.ndarray) and values.dtype.kind in "bif":
         return Column("obs", _whole_if_exact(sort(values)))
     if isinstance(values, pd.Categorical) and not values.ordered:
         texts = values.categories.to_numpy(object)

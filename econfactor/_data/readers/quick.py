@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
@@ -20,6 +21,8 @@ from econfactor._numerics.arrays import Array
 
 # Names and prose, whose first rows do not tell how long they get.
 _WORDS = re.compile(r"[^\W\d]{2} [^\W\d]|[a-z]{4}")
+# For whole numbers, which pandas parses quickly, and as floats if a later cell needs it.
+_INFERRED = None
 
 
 def read_quickly(
@@ -42,12 +45,12 @@ def read_quickly(
         sep=detected["delimiter"],
         skiprows=header.start,
         decimal=mark or ".",
-        na_values={k: missing for k, dtype in dtypes.items() if dtype is float},
+        missing=missing,
         skipinitialspace=is_padded,
     )
     try:
-        cells, coded = _uncut(parse, dtypes)
-    except ValueError:
+        cells, coded = _cells_and_codes(parse, dtypes)
+    except (ValueError, OverflowError):
         return None
     all_text = "".join("".join(texts) for _, texts in coded.values())
     if any(character in all_text for character in "\n\r\0"):
@@ -66,30 +69,46 @@ def _has_zeros(file: Path) -> bool:
         return any(b"\0" in block for block in iter(partial(stream.read, 2**20), b""))
 
 
-def _parse(source: Path | bytes, dtypes: dict[int, Any], **dialect: Any) -> pd.DataFrame:
-    return pd.read_csv(
-        io.BytesIO(source) if isinstance(source, bytes) else source,
-        compression=None,
-        header=None,
-        names=list(dtypes),
-        dtype=dtypes,
-        keep_default_na=False,
-        skip_blank_lines=False,
-        **dialect,
-    )
+def _parse(
+    source: Path | bytes, dtypes: dict[int, Any], missing: set[Any], **dialect: Any
+) -> pd.DataFrame:
+    numeric = [k for k, dtype in dtypes.items() if dtype is float or dtype is _INFERRED]
+    with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+        return pd.read_csv(
+            io.BytesIO(source) if isinstance(source, bytes) else source,
+            compression=None,
+            header=None,
+            names=list(dtypes),
+            dtype={k: dtype for k, dtype in dtypes.items() if dtype is not _INFERRED},
+            na_values=dict.fromkeys(numeric, missing),
+            keep_default_na=False,
+            skip_blank_lines=False,
+            **dialect,
+        )
 
 
-def _uncut(
+def _cells_and_codes(
     parse: Callable[[dict[int, Any]], pd.DataFrame], dtypes: dict[int, Any]
 ) -> tuple[pd.DataFrame, dict[int, Coded]]:
-    """The cells and their codes. pandas cuts bytes to width, so a full cell means parsing again."""
+    """A column whose first rows misled is parsed again, as text."""
     cells = parse(dtypes)
-    places = [k for k in cells if cells[k].dtype.kind != "f"]
+    misread = [k for k in cells if dtypes[k] is _INFERRED and not _are_quantities(cells[k])]
+    places = [k for k in cells if cells[k].dtype.kind not in "if" and k not in misread]
     places.sort(key=lambda k: cells[k].dtype.kind == "S")  # Bytes are quickest, so they go last.
     found = in_threads(_coded_text, [cells[k] for k in places], len(cells))
     coded = {k: pair for k, pair in zip(places, found, strict=True) if pair}
-    full = [k for k in places if k not in coded]
-    return _uncut(parse, dtypes | dict.fromkeys(full, _any_text())) if full else (cells, coded)
+    misread += [k for k in places if k not in coded]
+    if misread:
+        return _cells_and_codes(parse, dtypes | dict.fromkeys(misread, _any_text()))
+    return cells, coded
+
+
+def _are_quantities(column: pd.Series) -> bool:
+    """Numbers that a float holds exactly. Longer ones are codes."""
+    if column.dtype.kind not in "if":
+        return False
+    values = column.to_numpy()
+    return bool(-(2**53) < np.fmin.reduce(values) <= np.fmax.reduce(values) < 2**53)
 
 
 def _coded_text(column: pd.Series) -> Coded | None:
@@ -105,7 +124,7 @@ def _coded_text(column: pd.Series) -> Coded | None:
 def _column_types(
     header: Header, sample: Array, options: Options, delimiter: str
 ) -> tuple[dict[int, Any], str | None]:
-    """Float for each column that begins with plain numbers, and their decimal mark."""
+    """Numbers for each column that begins with plain ones, and their decimal mark."""
     columns = [[c for c in map(clean, set(cells)) if not is_missing(c)] for cells in sample.T]
     # A whole number says nothing of the decimal mark.
     telling = [[c for c in cells if not str(c).isdigit()] for cells in columns]
@@ -117,7 +136,7 @@ def _column_types(
     for k, (name, cells) in enumerate(zip(header.names, columns, strict=False)):
         is_plain = cells and all(plain.fullmatch(str(cell)) for cell in cells)
         if is_plain and folded(name) not in labels and (mark or delimiter == ","):
-            dtypes[k] = float
+            dtypes[k] = _INFERRED if all(str(c).lstrip("-").isdigit() for c in cells) else float
     return dtypes, mark
 
 

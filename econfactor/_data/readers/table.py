@@ -238,7 +238,7 @@ class Table:
             return False
         cells = self._distinct(name)[1]
         is_code = any(isinstance(cell, str) and _CODE.fullmatch(cell) for cell in cells)
-        return not is_code or bool((readings.point % 1 > 0).any() or (readings.comma % 1 > 0).any())
+        return not is_code or bool((abs(np.modf([readings.point, readings.comma])[0]) > 0).any())
 
     def _numbers(self, name: str, readings: Readings, file_marks: set[str]) -> Array:
         codes, cells = self._distinct(name)
@@ -262,6 +262,8 @@ class Table:
         column = self.cells[name]
         if column.dtype.kind not in "iuf":
             return column.array if column.dtype.kind == "M" else column.to_numpy()
+        if column.dtype.kind == "i" and not column.hasnans and self.options.missing is None:
+            return column.to_numpy(np.int64)
         values = self._without_sentinels(column.to_numpy(float, na_value=np.nan))
         if np.isinf(values).any():
             with self._blaming(name):
@@ -307,6 +309,8 @@ class Table:
         columns = self.values(names)
         literal = self.select(self.options.text or ())
         for name in names:
+            if columns[name].dtype.kind == "i":
+                columns[name] = columns[name].astype(float)
             is_text = columns[name].dtype.kind != "f" and name not in literal
             if is_text and (required or self._holds_numbers(name)):
                 columns[name] = self._numbers(name, Readings.of(self._distinct(name)[1]), set())
