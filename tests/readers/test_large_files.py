@@ -173,6 +173,7 @@ def test_a_wide_file_of_whole_numbers(write, both_ways):
     ("late", "message"),
     [
         ("Z,2020-01-15,oops,1,A,Other\n", "Row 1622, column 'ret': 'oops'"),
+        ("Z,2020-01-15,inf,1,A,Other\n", "Row 1622, column 'ret': 'inf'"),
         ("Z,2020-13-45,1.5,1,A,Other\n", "Row 1622, column 'date': '2020-13-45'"),
         ("\n,2020-01-15,1.5,1,A,Other\n", "Row 1623, column 'bond': the empty cell"),
         ("Z,2020-01-15,1.5,1,A,Other,2\n", "Row 1622 has more cells"),

@@ -8,8 +8,10 @@ import zipfile
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
 import xarray as xr
+from pyarrow import parquet
 
 import econfactor as ef
 from econfactor._data.readers import delimited
@@ -263,11 +265,60 @@ def test_dates_in_words_are_not_taken_for_notes(write):
     assert ef.read_panel(path, time="when", date_format="%A %d %B %Y").times.equals(days)
 
 
-def test_stored_integers_are_not_rounded(tmp_path):
-    codes = 2**60 + np.arange(9)
-    FRAME.assign(code=codes).to_parquet(path := tmp_path / "data.parquet")
-    found = ef.read_panel(path, "bond", "date").to_frame()["code"]
-    assert sorted(found.tolist()) == codes.tolist()
+LONG_CODES = [2**60 + j for j in range(9)]
+
+
+def with_codes(folder, codes, dtype):
+    """A Parquet file as a database writes it, without pandas' record of its own types."""
+    table = pa.Table.from_pandas(FRAME).append_column("code", pa.array(codes, dtype))
+    parquet.write_table(table.replace_schema_metadata(), path := folder / "data.parquet")
+    return path
+
+
+@pytest.mark.parametrize("dtype", [pa.int64(), pa.uint64()], ids=str)
+@pytest.mark.parametrize("missing", [None, -999])
+def test_stored_integers_are_not_rounded(tmp_path, dtype, missing):
+    panel = ef.read_panel(with_codes(tmp_path, LONG_CODES, dtype), "bond", "date", missing=missing)
+    assert panel.to_frame()["code"].tolist() == LONG_CODES
+
+
+@pytest.mark.parametrize(
+    ("last", "dtype"),
+    [
+        (None, pa.int64()),
+        (-999, pa.int64()),
+        (None, pa.uint64()),
+        (2**63 + 1, pa.uint64()),
+        (1, pa.decimal128(38, 0)),
+    ],
+    ids=str,
+)
+def test_stored_integers_that_must_be_floats_warn_and_stay_whole_as_text(tmp_path, last, dtype):
+    path = with_codes(tmp_path, [*LONG_CODES[:-1], last], dtype)
+    with pytest.warns(UserWarning, match=f"'code'.*'{LONG_CODES[1]}'.*text="):
+        ef.read_panel(path, "bond", "date", missing=-999)
+    found = ef.read_panel(path, "bond", "date", text="code").to_frame()["code"]
+    assert found.tolist()[:-1] == list(map(str, LONG_CODES[:-1]))
+
+
+def test_stored_integers_that_a_float_holds_do_not_warn(tmp_path):
+    amounts = [2**60, 3, 4, 5, 6, 7, 8, 9, None]
+    panel = ef.read_panel(with_codes(tmp_path, amounts, pa.int64()), "bond", "date")
+    np.testing.assert_array_equal(panel.evaluate("code"), np.array(amounts, float))
+
+
+def test_long_decimal_labels_stay_apart(tmp_path):
+    path = with_codes(tmp_path, [10**17 + j for j in range(9)], pa.decimal128(38, 0))
+    assert list(ef.read_panel(path, "code", "date").entities) == [10**17 + j for j in range(9)]
+
+
+@pytest.mark.parametrize("value", [np.inf, -np.inf])
+def test_a_stored_infinity_is_refused_unless_named_as_missing(tmp_path, value):
+    path = with_codes(tmp_path, [*np.arange(8) / 2, value], pa.float64())
+    with pytest.raises(ef.DataError, match=f"Row 9, column 'code': '{value}'.*missing="):
+        ef.read_panel(path, "bond", "date")
+    panel = ef.read_panel(path, "bond", "date", missing=value)
+    np.testing.assert_array_equal(panel.evaluate("code"), [*np.arange(8) / 2, np.nan])
 
 
 def test_nested_parquet_columns_are_named(tmp_path):

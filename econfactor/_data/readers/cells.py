@@ -32,6 +32,8 @@ def clean(value: Any) -> Cell:
         return value.isoformat()
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         return str(value)
+    if isinstance(value, Decimal) and value.is_finite() and value == int(value):
+        return int(value)  # Databases export long codes as decimals.
     return value if isinstance(value, int) else float(value)
 
 

@@ -32,6 +32,7 @@ _PACKERS: dict[bytes, Callable[..., Any]] = {
 }
 _CHUNK, _KEPT_UNCHECKED = 2**20, 2**25
 _HDF5 = b"\x89HDF"
+_LONG_INTEGERS: dict[str, Any] = {"int64": pd.Int64Dtype(), "uint64": pd.UInt64Dtype()}
 
 
 @contextmanager
@@ -187,7 +188,13 @@ def _parquet(data: bytes, limit: int) -> pd.DataFrame:
     _check_size(max(stored, 8 * facts.num_rows * facts.num_columns), limit)
     if nested := [field.name for field in file.schema_arrow if field.type.num_fields]:
         raise DataError(f"The column {listing(nested)} holds lists or records, not single values.")
-    return file.read().to_pandas()
+    table = file.read()
+    frame = table.to_pandas()
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        # pandas makes floats of whole numbers with gaps, and so rounds long codes.
+        if column.null_count and name in frame and (dtype := _LONG_INTEGERS.get(str(column.type))):
+            frame[name] = dtype.__from_arrow__(column)
+    return frame
 
 
 def _stata(data: bytes, limit: int) -> pd.DataFrame:

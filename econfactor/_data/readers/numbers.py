@@ -9,6 +9,7 @@ import numpy as np
 from econfactor._data.readers.cells import BadCell, Cell
 from econfactor._numerics.arrays import Array
 
+NOT_FINITE = "is not a finite number. Mend the cell, or pass its text as missing="
 _MINUS = str.maketrans("\u2212\u2013\u2010\u2011\u2019", "----'")
 _POINT_ONLY = re.compile(r"-?\d+\.(?:\d\d?|\d{4,})", re.ASCII)
 _SIGNED = re.compile(r"([-+]?) ?(.*?) ?(%?)")
@@ -84,7 +85,7 @@ def parse_numbers(readings: Readings, present: Array, mark: str | None) -> Array
             wrong[0],
             f"is not a number where the decimal mark is '{mark}'. Mend the cell, or pass decimal="
             if np.isfinite(other)
-            else "is not a finite number. Mend the cell, or pass its text as missing=",
+            else NOT_FINITE,
         )
     if mark is None and (unsure := np.flatnonzero(present & (values != readings.comma))).size:
         raise BadCell(

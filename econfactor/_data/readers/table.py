@@ -1,6 +1,7 @@
 """A file's cells under their column names, read on demand as labels, dates or numbers."""
 
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from fnmatch import fnmatchcase
@@ -13,7 +14,7 @@ from econfactor._data.readers.cells import MISSING, BadCell, Cell, as_text, clea
 from econfactor._data.readers.coding import Coded, factorize, in_label_order, in_threads
 from econfactor._data.readers.dates import is_date, is_time, parse_times
 from econfactor._data.readers.header import TIME_NAMES, TOP_ROWS, Header, find_notes
-from econfactor._data.readers.numbers import Readings, is_number, parse_numbers
+from econfactor._data.readers.numbers import NOT_FINITE, Readings, is_number, parse_numbers
 from econfactor._data.readers.options import Names, Options, as_list
 from econfactor._errors import DataError, listing, suggestion
 from econfactor._numerics.arrays import Array
@@ -252,24 +253,42 @@ class Table:
         with self._blaming(name):
             values = parse_numbers(readings, present, mark)
         self.note("percent_signs", [name] if (readings.percent & present).any() else [])
+        self._warn_if_rounded(name, values)
         return self._without_sentinels(values)[codes]
 
+    def _warn_if_rounded(self, name: str, values: Array) -> None:
+        """A stored whole number of 16 digits or more may be a code, which a float would alter."""
+        if not (abs(values) >= 2**53).any():
+            return
+        if rounded := [c for c in self._distinct(name)[1] if isinstance(c, int) and float(c) != c]:
+            warnings.warn(
+                f"Column '{name}' is read as floats, which round its {listing(rounded, 2)}. If "
+                "these are codes, name the column as text=.",
+                stacklevel=2,
+            )
+
     def _without_sentinels(self, values: Array) -> Array:
-        sentinels = Readings.of(as_list(self.options.missing)).point
-        return np.where(np.isin(values, sentinels), np.nan, values) if sentinels.size else values
+        infinite = [float(mark) for mark in ("inf", "-inf") if mark in self._missing]
+        sentinels = [*Readings.of(as_list(self.options.missing)).point, *infinite]
+        if sentinels and (is_sentinel := np.isin(values, sentinels)).any():
+            return np.where(is_sentinel, np.nan, values)
+        return values
 
     def _stored(self, name: str) -> Any:
         column = self.cells[name]
         if column.dtype.kind not in "iuf":
             return column.array if column.dtype.kind == "M" else column.to_numpy()
-        if column.dtype.kind == "i" and not column.hasnans and self.options.missing is None:
-            return column.to_numpy(np.int64)
+        is_whole = column.dtype.kind != "f"
+        if is_whole and not column.hasnans and (column.dtype.kind == "i" or column.max() < 2**63):
+            whole = column.to_numpy(np.int64)
+            if self._without_sentinels(whole) is whole:
+                return whole
         values = self._without_sentinels(column.to_numpy(float, na_value=np.nan))
-        if np.isinf(values).any():
+        if is_whole:
+            self._warn_if_rounded(name, values)
+        elif np.isinf(values).any():
             with self._blaming(name):
-                raise BadCell(
-                    self._distinct(name)[0][np.isinf(values)][0], "is not a finite number"
-                )
+                raise BadCell(self._distinct(name)[0][np.isinf(values)][0], NOT_FINITE)
         return values
 
     def _other(self, name: str, *, as_typed: bool) -> Any:
