@@ -222,8 +222,9 @@ def in_order(rows: Rows, numbers: pd.Index | None = None) -> tuple[Rows, Array |
 
 def _is_rising(rows: Rows) -> bool:
     entity, time = rows.entity, rows.time
-    rises = (entity[1:] > entity[:-1]) | ((entity[1:] == entity[:-1]) & (time[1:] > time[:-1]))
-    return bool(rises.all())
+    if (entity[1:] < entity[:-1]).any():
+        return False
+    return bool(((entity[1:] > entity[:-1]) | (time[1:] > time[:-1])).all())
 
 
 def _counting_sort(rows: Rows) -> tuple[Rows, Array]:

@@ -129,6 +129,17 @@ def test_what_is_untidy_far_down(write, both_ways, late):
     assert len(panel) == ROWS.count("\n") + ("Z" in late)
 
 
+def test_similar_labels_are_noted(write, both_ways):
+    late = "".join(f"{label},2020-01-15,1.5,1,A,Other\n" for label in ("zz", "ZZ.", "ZZ"))
+    panel, _ = both_ways(write(HEADER + ROWS + late), "bond", "date")
+    assert panel.attrs["detected"]["similar_labels"] == ["ZZ and ZZ.", "ZZ and zz"]
+
+
+def test_the_first_of_several_bad_dates_is_cited(write, both_ways):
+    late = "Z,2020-14-15,1.5,1,A,Other\nZ,2020-13-15,1.5,1,A,Other\n"
+    assert "Row 1622" in both_ways(write(HEADER + ROWS + late), "bond", "date")[0]
+
+
 @pytest.mark.parametrize("settings", [{}, {"missing": -999}], ids=str)
 @pytest.mark.parametrize(
     "size", ["7", "-999", "", "n.a.", "2.5", "1e3", "+3", "5%", "True", "inf", "1_0", "0x1F"]
@@ -197,6 +208,16 @@ def test_bytes_are_coded_as_pandas_codes_objects(monkeypatch, width, layout):
     expected_codes, expected = pd.factorize(np.array(words, object))
     assert (codes == expected_codes).all()
     assert distinct.astype(str).tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize("width", [8, 16, 24])
+def test_labels_come_sorted_as_python_sorts_text(width):
+    rng = np.random.default_rng(width)
+    words = ["".join(rng.choice(list("Aa0é€"), n)) for n in rng.integers(0, width // 3, 3_000)]
+    texts = np.array([word.encode() for word in words], f"S{width}")
+    codes, distinct = coding._code_bytes(texts, sort=True)
+    assert [text.decode() for text in distinct] == sorted(set(words))
+    assert (distinct[codes] == texts).all()
 
 
 @pytest.mark.parametrize("n_labels", [1, 2, 300, 2_000, 10**9])

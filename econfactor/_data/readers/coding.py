@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,10 +18,14 @@ _BLOCK = 2**16  # Rows hashed at a time, so that the work stays in the cache.
 _ODD = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio, which scatters bits well.
 
 
-def factorize(column: pd.Series) -> Coded:
-    """Each row's code into the column's distinct values, missing ones included."""
+def factorize(column: pd.Series, *, are_labels: bool = False) -> Coded:
+    """Each row's code into the column's distinct values, missing ones included.
+
+    These come in order of appearance, so that an error cites the first bad row. Bytes that
+    `are_labels` come sorted, which spares `in_label_order` a pass over the rows.
+    """
     if column.dtype.kind == "S" and column.dtype.itemsize % 8 == 0:
-        return _by_runs(_code_bytes, column.to_numpy())
+        return _by_runs(partial(_code_bytes, sort=are_labels), column.to_numpy())
     if column.dtype.kind == "U" and not column.hasnans:
         return _by_runs(_code_arrow, column.array)
     return pd.factorize(column, use_na_sentinel=False)
@@ -54,11 +59,13 @@ def _differ(words: Array, others: Array) -> Array:
     return differ
 
 
-def _code_bytes(texts: Array) -> Coded:
-    """In order of appearance, as by pandas, but without making an object of each cell."""
+def _code_bytes(texts: Array, *, sort: bool = False) -> Coded:
+    """As `pandas.factorize`, but without making an object of each cell."""
     first = _first_alike(_words(texts))
     codes = np.arange(len(texts), dtype=np.int32)
     originals = np.flatnonzero(first == codes)
+    if sort:  # Big-endian words sort as their bytes do, and sooner.
+        originals = originals[np.lexsort(_words(texts[originals]).view(">u8").T[::-1])]
     codes[originals] = np.arange(len(originals))
     for block in _blocks(len(texts)):
         codes[block] = codes.take(first[block])
@@ -111,11 +118,11 @@ def _code_arrow(texts: Any) -> Coded:
 
 def in_label_order(codes: Array, labels: pd.Index) -> tuple[Array, pd.Index]:
     """Codes into `labels`, which may repeat, as codes into the distinct labels, sorted."""
+    if (labels[1:] > labels[:-1]).all():
+        return codes.astype(np.int32, copy=False), labels
     order = labels.argsort()
     labels = labels[order]
     is_new = np.append(True, labels[1:] != labels[:-1])
-    if is_new.all() and (np.diff(order) == 1).all():
-        return codes.astype(np.int32, copy=False), labels
     ranks = np.empty(len(order), np.int32)
     ranks[order] = np.cumsum(is_new) - 1
     return ranks.take(codes), labels[is_new]

@@ -55,6 +55,7 @@ _SPELLINGS = [
         ("quarters", "{q}{_}{Y}"),
     )
 ]
+_OPENING = re.compile(r"\d|{q}|{b}".format(**_PARTS))  # Turns most labels away at once.
 _DIGITS = re.compile(r"-?\d+(?:\.\d+)?", re.ASCII)
 _EPOCHS = {"excel": datetime(1899, 12, 30), "stata": datetime(1960, 1, 1)}
 _NOT_A_DATE = "is not a date. Mend the cell, or give the pattern, as in date_format='%d.%m.%Y'"
@@ -66,10 +67,11 @@ class _Spelling(NamedTuple):
 
 
 def _spelling(text: str) -> _Spelling | None:
-    if _DIGITS.fullmatch(text):
+    text = text.lower()
+    if _DIGITS.fullmatch(text) or not _OPENING.match(text):
         return None
     for style, pattern in _SPELLINGS:
-        if match := pattern.fullmatch(text.lower()):
+        if match := pattern.fullmatch(text):
             return _Spelling(style, match.groupdict())
     return None
 

@@ -48,8 +48,10 @@ def read_quickly(
         missing=missing,
         skipinitialspace=is_padded,
     )
+    keys = set(map(folded, options.keys[:-1]))  # The last key may be the dates.
+    labels = [k for k, name in enumerate(header.names) if folded(name) in keys]
     try:
-        cells, coded = _cells_and_codes(parse, dtypes)
+        cells, coded = _cells_and_codes(parse, dtypes, labels)
     except (ValueError, OverflowError):
         return None
     all_text = "".join("".join(texts) for _, texts in coded.values())
@@ -88,18 +90,21 @@ def _parse(
 
 
 def _cells_and_codes(
-    parse: Callable[[dict[int, Any]], pd.DataFrame], dtypes: dict[int, Any]
+    parse: Callable[[dict[int, Any]], pd.DataFrame], dtypes: dict[int, Any], labels: list[int]
 ) -> tuple[pd.DataFrame, dict[int, Coded]]:
     """A column whose first rows misled is parsed again, as text."""
     cells = parse(dtypes)
+    columns = dict(cells.items())
     misread = [k for k in cells if dtypes[k] is _INFERRED and not _are_quantities(cells[k])]
     places = [k for k in cells if cells[k].dtype.kind not in "if" and k not in misread]
     places.sort(key=lambda k: cells[k].dtype.kind == "S")  # Bytes are quickest, so they go last.
-    found = in_threads(_coded_text, [cells[k] for k in places], len(cells))
+    found = in_threads(
+        lambda k: _coded_text(columns[k], are_labels=k in labels), places, len(cells)
+    )
     coded = {k: pair for k, pair in zip(places, found, strict=True) if pair}
     misread += [k for k in places if k not in coded]
     if misread:
-        return _cells_and_codes(parse, dtypes | dict.fromkeys(misread, _any_text()))
+        return _cells_and_codes(parse, dtypes | dict.fromkeys(misread, _any_text()), labels)
     return cells, coded
 
 
@@ -111,9 +116,9 @@ def _are_quantities(column: pd.Series) -> bool:
     return bool(-(2**53) < np.fmin.reduce(values) <= np.fmax.reduce(values) < 2**53)
 
 
-def _coded_text(column: pd.Series) -> Coded | None:
+def _coded_text(column: pd.Series, *, are_labels: bool) -> Coded | None:
     """Codes into a list of `str`, or None if a cell fills its width and so may have been cut."""
-    codes, texts = factorize(column)
+    codes, texts = factorize(column, are_labels=are_labels)
     if texts.dtype.kind != "S":
         return codes, texts.tolist()
     if (np.strings.str_len(texts) == texts.itemsize).any():

@@ -206,8 +206,12 @@ class Table:
         joined = "".join(texts)
         if joined.isascii() and "." not in joined and joined in (joined.upper(), joined.lower()):
             return
+        keys = [text.casefold().rstrip(".") for text in texts]
+        if len(set(keys)) == len(keys):
+            return
         seen: dict[str, str] = {}
-        twins = [(seen.setdefault(text.casefold().rstrip("."), text), text) for text in texts]
+        pairs = sorted(zip(keys, texts, strict=True))
+        twins = [(seen.setdefault(key, text), text) for key, text in pairs]
         self.note("similar_labels", [f"{a} and {b}" for a, b in twins if a != b][:20])
 
     def values(self, names: Sequence[str]) -> dict[str, Any]:
@@ -309,7 +313,9 @@ class Table:
         self._note_similar(texts[present].tolist())
         merged, distinct = pd.factorize(np.where(present, texts, np.nan))
         each = pd.Categorical.from_codes(merged, distinct)
-        return pd.Categorical.from_codes(each.codes.take(codes), dtype=each.dtype, validate=False)
+        if len(distinct) < len(texts):
+            codes = each.codes.take(codes)
+        return pd.Categorical.from_codes(codes, dtype=each.dtype, validate=False)
 
     def series(self, time: str, names: Sequence[str], *, required: bool = False) -> pd.DataFrame:
         """Time by column, for the columns that hold numbers. `required` says that all must."""
