@@ -321,6 +321,15 @@ def test_a_stored_infinity_is_refused_unless_named_as_missing(tmp_path, value):
     np.testing.assert_array_equal(panel.evaluate("code"), [*np.arange(8) / 2, np.nan])
 
 
+@pytest.mark.parametrize("untidy", [" B b", "B b ", "B  b", "B\tb"], ids=repr)
+@pytest.mark.parametrize("place", range(3))
+def test_one_stray_space_among_labels_of_several_words(write, untidy, place):
+    labels = ["A a", "C c"]
+    labels.insert(place, untidy)
+    text = "bond,year,x\n" + "".join(f'"{label}",2020,1.5\n' for label in labels)
+    assert list(ef.read_panel(write(text), "bond", "year").entities) == ["A a", "B b", "C c"]
+
+
 def test_nested_parquet_columns_are_named(tmp_path):
     FRAME.assign(calls=[[1, 2]] * 9).to_parquet(path := tmp_path / "data.parquet")
     with pytest.raises(ef.DataError, match="'calls' holds lists"):

@@ -94,13 +94,11 @@ def _cells_and_codes(
 ) -> tuple[pd.DataFrame, dict[int, Coded]]:
     """A column whose first rows misled is parsed again, as text."""
     cells = parse(dtypes)
-    columns = dict(cells.items())
     misread = [k for k in cells if dtypes[k] is _INFERRED and not _are_quantities(cells[k])]
     places = [k for k in cells if cells[k].dtype.kind not in "if" and k not in misread]
     places.sort(key=lambda k: cells[k].dtype.kind == "S")  # Bytes are quickest, so they go last.
-    found = in_threads(
-        lambda k: _coded_text(columns[k], are_labels=k in labels), places, len(cells)
-    )
+    columns = [cells[k] for k in places]
+    found = in_threads(lambda c: _coded_text(c, are_labels=c.name in labels), columns, len(cells))
     coded = {k: pair for k, pair in zip(places, found, strict=True) if pair}
     misread += [k for k in places if k not in coded]
     if misread:

@@ -360,9 +360,16 @@ def _as_texts(cells: list[Any]) -> list[str]:
 
 def _cleaned(codes: Array, distinct: Any) -> tuple[Array, list[Cell]]:
     cells = distinct if isinstance(distinct, list) else np.asarray(distinct, object).tolist()
+    return codes, cells if _are_clean(cells) else list(map(clean, cells))
+
+
+def _are_clean(cells: list[Any]) -> bool:
+    """A quick test that `clean` would change no cell."""
     joined = _joined(cells)
-    is_clean = joined and joined.isascii() and joined.isprintable() and " " not in joined
-    return codes, cells if is_clean else list(map(clean, cells))
+    if not (joined and joined.isascii() and joined.isprintable()):
+        return False
+    # Between spaces, a stray one at either end of a cell shows as two.
+    return " " not in joined or "  " not in " ".join(["", *cells, ""])
 
 
 def without_empty_weekends(frame: pd.DataFrame) -> pd.DataFrame:
